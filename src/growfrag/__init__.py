@@ -1,0 +1,43 @@
+"""The growth-fragmentation model: cells grow at a rate g(x) and divide at a rate B(x).
+
+The names below are the whole public interface. Each is imported on first use, which keeps the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from growfrag._core.errors import ConvergenceError as ConvergenceError
+    from growfrag._core.errors import GrowfragError as GrowfragError
+    from growfrag._core.errors import GrowfragWarning as GrowfragWarning
+    from growfrag._core.errors import InputError as InputError
+    from growfrag._model.distances import distance as distance
+    from growfrag._model.distribution import Distribution as Distribution
+    from growfrag._model.distribution import GridDistribution as GridDistribution
+    from growfrag._model.model import Model as Model
+    from growfrag._scheme.convergence import convergence as convergence
+    from growfrag._scheme.finite_volume import FiniteVolume as FiniteVolume
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "_core.errors": ["ConvergenceError", "GrowfragError", "GrowfragWarning", "InputError"],
+    "_model.distances": ["distance"],
+    "_model.distribution": ["Distribution", "GridDistribution"],
+    "_model.model": ["Model"],
+    "_scheme.convergence": ["convergence"],
+    "_scheme.finite_volume": ["FiniteVolume"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+if not TYPE_CHECKING:  # Type checkers read the imports above, and so can tell a misspelt name.
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'growfrag' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"growfrag.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from growfrag._cli.app import main
+
+main()

@@ -1,0 +1,55 @@
+"""The `growfrag` command: its subcommands, and how errors and warnings are shown."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import growfrag as gf
+from growfrag._cli import laws, report, scheme, simulation
+from growfrag._cli.options import with_shared_options
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (laws.invariant, simulation.simulate, scheme.converge, scheme.examples):
+    app.command()(with_shared_options(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"growfrag {gf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """The growth-fragmentation model: cells grow at a rate g(x) and divide at a rate B(x).
+
+    Try: growfrag invariant --growth "x" --division "x^2" --plot law.png
+    """
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in report.doubts:
+        report.doubts.append(str(message))
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. Bad input exits with status 2 and one message."""
+    report.doubts.clear()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A formula may hold signs that the terminal lacks.
+    with warnings.catch_warnings(action="always", category=gf.GrowfragWarning):
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="growfrag")
+        except (gf.GrowfragError, MemoryError) as error:
+            cause = "Memory ran out. Ask for less." if isinstance(error, MemoryError) else error
+            print(f"Error: {cause}", file=sys.stderr)
+            sys.exit(2)

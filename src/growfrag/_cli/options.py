@@ -1,0 +1,88 @@
+"""Options that several commands share. Nothing slow is imported here, so that --help is quick."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import growfrag as gf
+from growfrag._cli.report import Report, deliver
+from growfrag._files.writing import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_target
+
+if TYPE_CHECKING:
+    from growfrag import Model
+
+Range = Annotated[float | None, Option("--a", help="Range of the paper's grid.")]
+Mesh = Annotated[float | None, Option("--h", help="Mesh size of the paper's grid; a/h must be even.")]
+Seed = Annotated[int | None, Option(min=0, help="Seed of the random numbers. By default a new one, reported.")]
+
+
+def _formula(text: str) -> Any:
+    return Option(metavar="FORMULA", help=text)
+
+
+def _model(
+    growth: Annotated[str, _formula("Growth rate g(x).")] = "x",
+    division: Annotated[str | None, _formula('Division rate B(x) per unit time, such as "x^2".')] = None,
+    hazard: Annotated[str | None, _formula("Instead of --division: the hazard S(x) = B(x)/g(x).")] = None,
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Value of a name in a formula. Repeat for more.")
+    ] = None,
+) -> "Model":
+    if (division is None) == (hazard is None):
+        raise gf.InputError('Give one of --division and --hazard, for example --division "x^2".')
+    return gf.Model(growth, division, hazard=hazard, params=_parameters(param or []))
+
+
+def _parameters(pairs: list[str]) -> dict[str, float]:
+    params: dict[str, float] = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if name in params:
+            raise gf.InputError(f"--param gives {name} twice. Keep one.")
+        try:
+            params[name] = float(value.replace("−", "-"))
+        except ValueError:
+            raise gf.InputError(f"--param takes NAME=NUMBER, such as alpha=2.5, not {pair!r}.") from None
+    return params
+
+
+def numbers(option: str, texts: list[str]) -> list[float]:
+    """The numbers of an option that may be repeated, or hold a list with commas."""
+    try:
+        return [float(part) for text in texts for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise gf.InputError(f"{option} takes numbers such as 0.1,0.05, not {','.join(texts)!r}.") from None
+
+
+def _output(
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the full table: .csv or .tsv.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw a figure: .png, .svg or .pdf.")] = None,
+    json: Annotated[bool, Option("--json", help="Print JSON in place of text.")] = False,
+) -> Callable[[Report], None]:
+    for path, suffixes in ((out, TABLE_SUFFIXES), (plot, FIGURE_SUFFIXES)):
+        if path is not None:
+            check_target(path, suffixes)
+    return functools.partial(deliver, out=out, plot=plot, as_json=json)
+
+
+def with_shared_options(function: Callable[..., Report]) -> Callable[..., None]:
+    """Give a command the output options, and the model options in place of its argument `model`."""
+    own = dict(inspect.signature(function).parameters)
+    model = dict(inspect.signature(_model).parameters) if own.pop("model", None) else {}
+    output = dict(inspect.signature(_output).parameters)
+
+    def command(**given: Any) -> None:
+        send = _output(**{name: given.pop(name) for name in output})
+        if model:
+            given["model"] = _model(**{name: given.pop(name) for name in model})
+        send(function(**given))
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (model | own | output).values()]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    return command

@@ -1,0 +1,78 @@
+"""What a command returns, and how it reaches the terminal and the files."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import growfrag as gf
+from growfrag._files.writing import write_figure, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+# The warnings so far, which JSON output repeats so that a program that reads it cannot miss them.
+doubts: list[str] = []
+
+
+@dataclass(frozen=True)
+class Report:
+    """A command's result. The table and the figure are made only if they are asked for."""
+
+    text: str
+    data: Mapping[str, Any]
+    table: Callable[[], "pd.DataFrame"]
+    figure: Callable[[], "Figure"]
+
+
+def deliver(report: Report, out: Path | None, plot: Path | None, as_json: bool) -> None:
+    """Write the files, then print the result."""
+    if out is not None:
+        write_table(report.table(), out)
+        print(f"Wrote {out}", file=sys.stderr)
+    if plot is not None:
+        write_figure(report.figure(), plot)
+        print(f"Wrote {plot}", file=sys.stderr)
+    if as_json:
+        print(json.dumps(_plain({**report.data, "warnings": doubts, "version": gf.__version__}), indent=2))
+    else:
+        print(report.text)
+
+
+def listing(values: Mapping[str, Any], digits: int = 6) -> str:
+    """Names and values in two columns."""
+    width = max(map(len, values))
+    return "\n".join(f"  {name.replace('_', ' '):{width}}  {_show(v, digits)}" for name, v in values.items())
+
+
+def columns(table: "pd.DataFrame", **formats: str) -> str:
+    """A table as text, with a format such as ".4e" for some of its columns."""
+    shown = {name: [_show(v, 6, formats.get(name)) for v in table[name].tolist()] for name in table}
+    widths = [max(map(len, [name, *cells])) for name, cells in shown.items()]
+    rows = [list(shown), *zip(*shown.values(), strict=True)]
+    return "\n".join("  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+
+
+def _show(value: Any, digits: int, form: str | None = None) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else format(value, form or f".{digits}g")
+    return str(value)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types of strict JSON, which has no NaN or infinity."""
+    if isinstance(value, gf.Model):
+        return _plain(value._given)
+    if hasattr(value, "to_dict"):
+        return _plain(value.to_dict("records"))
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,45 @@
+"""Compilation of kernels with Numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # "contract" allows fused multiply-add and nothing else: NaN, inf and the order of sums are kept.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}} | options
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, release the GIL, and cache the machine code where that is possible."""
+    return _compile(function)
+
+
+def summing(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets them use vector instructions."""
+    return _compile(function, fastmath={"contract", "reassoc"})
+
+
+def inline(function: Function) -> Function:
+    """A small kernel that is copied into its callers, which spares the reference counting of its arrays."""
+    return _compile(function, inline="always")
+
+
+@inline
+def index(i: int) -> Any:
+    """An index that is known not to be negative, so that Numba does not check for one."""
+    return np.uint64(i)
+
+
+@inline
+def bits(x: float) -> int:
+    """The bits of a float. For positive floats they rise with x, and the leading ones are a cheap logarithm."""
+    return int(np.float64(x).view(np.int64))

@@ -1,0 +1,1 @@
+"""Rates, the model, its cumulative hazard, and the distribution type."""

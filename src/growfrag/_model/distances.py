@@ -1,0 +1,107 @@
+"""Distances between laws, which need not share a grid."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from growfrag._core.arguments import Array, choice
+from growfrag._core.errors import InputError, warn
+from growfrag._model import series
+from growfrag._model.distribution import Distribution, GridDistribution
+from growfrag._model.integrate import SMALLEST, integrate
+from growfrag._model.model import Model, require_model
+
+METRICS = ("l1", "weighted", "kolmogorov", "wasserstein")
+
+
+def distance(first: Any, second: Any, metric: str = "l1", *, model: Model | None = None) -> float:
+    """The distance between two laws: growfrag's own, or continuous ones of `scipy.stats`.
+
+    Args:
+        first, second: The laws, with densities f, g and cdfs F, G.
+        metric: "l1" is ∫|f - g|, which the paper calls TV and which is twice the usual total variation.
+            "weighted" is ∫V·|f - g| with the paper's V = exp(H). "kolmogorov" is max|F - G|.
+            "wasserstein" is ∫|F - G|.
+        model: The model whose V weights the distance; for "weighted" only.
+    """
+    choice("metric", metric, METRICS)
+    if metric == "weighted" and model is None:
+        raise InputError("The weighted distance takes its V from a model; pass model=.")
+
+    def gap(x: Array) -> Array:
+        return first.cdf(x) - second.cdf(x)
+
+    x = np.union1d(_pieces(first), _pieces(second))
+    smooth = not (isinstance(first, GridDistribution) and isinstance(second, GridDistribution))
+    if metric == "wasserstein":
+        x = _with_zeros(gap, x)
+        return float(np.abs(_piecewise_integral(gap, x, 8 if smooth else 1)).sum())
+    if smooth:
+        x = _with_zeros(lambda x: first.pdf(x) - second.pdf(x), x)
+    if metric == "weighted":
+        return _weighted(first, second, x, require_model(model))
+    return float(np.abs(gap(x)).max() if metric == "kolmogorov" else np.abs(np.diff(gap(x))).sum())
+
+
+def _pieces(law: Any) -> Array:
+    """Points between which the law's density is close to a straight line."""
+    if isinstance(law, GridDistribution):
+        return law.edges
+    if isinstance(law, Distribution):
+        return np.union1d(law.edges, series.points(law.edges[:-1], law.edges[1:], series.gauss(15)[0]))
+    if not all(hasattr(law, method) for method in ("pdf", "cdf", "ppf", "isf")):
+        raise InputError(
+            f"A distance needs two continuous distributions, not a {type(law).__name__}. "
+            "Turn a scheme's masses into one with scheme.distribution(masses)."
+        )
+    levels = np.concatenate([np.geomspace(1e-30, 0.01, 300), np.linspace(0.01, 0.5, 500)])
+    x = np.concatenate([law.ppf(levels), law.isf(levels)])
+    return x[np.isfinite(x)]
+
+
+def _with_zeros(function: Callable[[Array], Array], x: Array) -> Array:
+    """x, and the points between them where `function` changes sign."""
+    margin = 1e-7 * np.diff(x)  # The function may jump at x itself.
+    low, high = x[:-1] + margin, x[1:] - margin
+    sign = np.sign(function(low))
+    crossing = sign * np.sign(function(high)) < 0
+    low, high, sign = low[crossing], high[crossing], sign[crossing]
+    for _ in range(30):
+        middle = (low + high) / 2
+        same = np.sign(function(middle)) == sign
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.union1d(x, low)
+
+
+def _piecewise_integral(function: Callable[[Array], Array], x: Array, nodes: int) -> Array:
+    half = np.diff(x) / 2
+    return half * sum(w * function(x[:-1] + half * (t + 1)) for t, w in zip(*series.gauss(nodes), strict=True))
+
+
+def _weighted(first: Any, second: Any, x: Array, model: Model) -> float:
+    x = x[x >= 0]
+    middle = (x[:-1] + x[1:]) / 2
+    held = np.flatnonzero(first.pdf(middle) + second.pdf(middle))
+    x = x[: held[-1] + 2]
+    hazard = integrate(model.hazard, SMALLEST, x[-1])
+    if hazard.between(SMALLEST, 16 * SMALLEST) > 1e-14:
+        raise InputError(
+            f"The {model.hazard.label} is not integrable at 0, so V = exp(H) is infinite. Use another metric."
+        )
+    # Cut the pieces so that V changes by a factor of at most e on each, as far as V·density can be finite.
+    levels = hazard.advance(SMALLEST, np.arange(1, min(hazard.total, 1500)))
+    x = np.union1d(x, np.concatenate([levels, hazard.edges]).clip(x[0], x[-1]))
+
+    def integrand(x: Array) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.exp(hazard.between(0.0, x) + np.log(np.abs(first.pdf(x) - second.pdf(x))))
+
+    total = float(_piecewise_integral(integrand, x, 8).sum())
+    for law in (first, second):
+        end = _pieces(law).max() * (1 - 1e-9)
+        cut_off = not isinstance(law, GridDistribution) and law.pdf(end) * end < 1e-20
+        if cut_off and np.exp(hazard.between(0.0, end).clip(max=700)) * law.pdf(end) * end > 1e-4 * total > 0:
+            warn("V·density is not negligible where a law's computed tail ends, so this distance is too low.")
+            break
+    return total

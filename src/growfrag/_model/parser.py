@@ -1,0 +1,216 @@
+"""From the text of a formula to a tree of permitted operations. Nothing here runs the user's text."""
+
+import ast
+import difflib
+import keyword
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Mapping
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+from growfrag._core.errors import InputError
+
+MAX_LENGTH = 2000
+MAX_BRACKETS = 50
+MAX_DEPTH = 200
+
+
+class Node(NamedTuple):
+    """An operation on its operands. The leaves are "x", and "number" with a value."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    value: float = 0.0
+
+
+# The operation behind each function, and its number of arguments; 0 stands for two or more.
+_FUNCTIONS = {
+    **{name: (name, 1) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs")},
+    **{name: (name, 1) for name in ("sin", "cos", "tanh", "floor", "ceil")},
+    "ln": ("log", 1),
+    "pow": ("power", 2),
+    "max": ("maximum", 0),
+    "min": ("minimum", 0),
+    "where": ("where", 3),
+}
+_OPERATORS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+}
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("÷∕", "/")
+    | {"≤": "<=", "≥": ">=", "ˆ": "^", "\u200b": "", "\ufeff": ""}
+)  # fmt: skip
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_MISSING_TIMES = re.compile(rf"({_NUMBER}|\)) ?(?!(?:if|else|and|or)\b)(?=[^\W\d]|\()")
+_KEYWORD_MARK = "_keyword_"  # Lets a parameter be called lambda.
+
+
+def parse(text: str, params: Mapping[str, float], role: str) -> tuple[Node, frozenset[str]]:
+    """The tree of a formula in x, and the parameters that it uses. `role` names it in messages."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"The {role} has {len(text):,} characters; the limit for a formula is {MAX_LENGTH:,}. "
+            "Give a table or a Python function instead."
+        )
+    reader = _Reader(text, params, role)
+    return reader.read(), frozenset(reader.used)
+
+
+def normal_name(name: str) -> str:
+    """A name as Python's parser spells it: the micro sign becomes the Greek mu, for example."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def names_in(text: str) -> list[str]:
+    """The words of a formula."""
+    return re.findall(r"\w+", _plain(text))
+
+
+def _plain(text: str) -> str:
+    """Replace what is pasted from papers and programs with plain signs."""
+    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    text = " ".join(normal_name(text).translate(_SIGNS).split())
+    text = re.sub(r"√ ?([\w.]+)", r"sqrt(\1)", text).replace("√", "sqrt")
+    return re.sub(r"\b(?:np|numpy|math)\.", "", text)
+
+
+class _Reader:
+    def __init__(self, text: str, params: Mapping[str, float], role: str) -> None:
+        self.text, self.params, self.role = text, params, role
+        self.used: set[str] = set()
+
+    def error(self, problem: str) -> InputError:
+        shown = "".join(c if c.isprintable() else " " for c in self.text)
+        shown = shown if len(shown) <= 80 else shown[:77] + "..."
+        return InputError(f'The {self.role} "{shown}" {problem}')
+
+    def read(self) -> Node:
+        text = _plain(self.text)
+        self.check_spelling(text)
+        for name in filter(keyword.iskeyword, {*self.params, "lambda"}):
+            text = re.sub(rf"\b{name}\b", _KEYWORD_MARK + name, text)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(text.replace("^", "**"), mode="eval")
+        except (RecursionError, MemoryError):
+            raise self.too_deep() from None
+        except SyntaxError as error:
+            rest = (error.text or "")[error.offset - 1 :].strip() if error.offset else ""
+            place = f'at "{rest[:20]}"' if rest else "at its end"
+            raise self.error(f'has a typo {place}. Write a formula in x, such as "2*x^2 + 1".') from None
+        return self.convert(tree.body, 0)
+
+    def check_spelling(self, text: str) -> None:
+        if not text:
+            raise self.error('is empty. Write a formula in x, such as "x^2".')
+        if stray := re.search(r"[^\w .,+\-*/^()<>=]|(?<![<>])=", text):
+            hints = {
+                "|": "Write abs(...) for an absolute value.",
+                "=": 'Give only the right-hand side, such as "x^2"; comparisons are <, <=, > and >=.',
+            } | dict.fromkeys("[]{}", "Use round brackets.")
+            hint = hints.get(stray[0], "Formulas hold numbers, names, + - * / ^, comparisons and brackets.")
+            raise self.error(f"contains {stray[0]!r}. {hint}")
+        levels = [0, *accumulate(1 if c == "(" else -1 for c in text if c in "()")]
+        if min(levels) < 0 or levels[-1]:
+            raise self.error("has unbalanced brackets. Give every ( its ).")
+        if max(levels) > MAX_BRACKETS:
+            raise self.too_deep()
+        if (mended := _MISSING_TIMES.sub(r"\1*", text)) != text:
+            raise self.error(f'lacks a multiplication sign; try "{mended[:200]}".')
+
+    def too_deep(self) -> InputError:
+        return self.error(
+            f"is nested too deeply. The limits are {MAX_BRACKETS} levels of brackets and {MAX_DEPTH} of "
+            "operations; give a Python function instead."
+        )
+
+    def convert(self, node: ast.expr, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise self.too_deep()
+
+        def apply(operation: str, *operands: ast.expr) -> Node:
+            return Node(operation, tuple([self.convert(operand, depth + 1) for operand in operands]))
+
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return self.number(value)
+            case ast.Name(id=name):
+                return self.name(name.removeprefix(_KEYWORD_MARK))
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
+                return apply("negative" if isinstance(sign, ast.USub) else "positive", node.operand)
+            case ast.BinOp() if type(node.op) in _OPERATORS:
+                return apply(_OPERATORS[type(node.op)], node.left, node.right)
+            case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
+                pairs = zip(node.ops, pairwise([node.left, *node.comparators]), strict=True)
+                return _fold("minimum", [apply(_OPERATORS[type(op)], *pair) for op, pair in pairs])
+            case ast.BoolOp() if all(isinstance(part, ast.Compare | ast.BoolOp) for part in node.values):
+                operation = "minimum" if isinstance(node.op, ast.And) else "maximum"
+                return _fold(operation, [*apply(operation, *node.values).operands])
+            case ast.IfExp():
+                return apply("where", node.test, node.body, node.orelse)
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                operation, arity = self.function(name.removeprefix(_KEYWORD_MARK), len(node.args))
+                call = apply(operation, *node.args)
+                return call if arity else _fold(operation, [*call.operands])
+            case ast.Tuple():
+                raise self.error("has a stray comma. Write decimals with a point, as in 0.5.")
+        raise self.error('holds something that is not arithmetic. Write a formula in x, such as "2*x^2 + 1".')
+
+    def number(self, value: float) -> Node:
+        if abs(value) > 1.7e308:
+            raise self.error("has a number that is too large to hold. Rescale the model.")
+        return Node("number", value=float(value))
+
+    def name(self, name: str) -> Node:
+        if name == "x":
+            return Node("x")
+        if name in self.params:
+            self.used.add(name)
+            return self.number(self.params[name])
+        if name in _CONSTANTS:
+            return self.number(_CONSTANTS[name])
+        if name in _FUNCTIONS:
+            raise self.error(f'uses the function "{name}" without an argument. Write {name}(x).')
+        raise self.error(
+            f'uses the unknown name "{name}".{_suggest(name, {"x": 0, **self.params})} The variable is x; '
+            f'give other names a value with params={{"{name}": ...}} or --param {name}=VALUE.'
+        )
+
+    def function(self, name: str, given: int) -> tuple[str, int]:
+        if name not in _FUNCTIONS:
+            if name == "x" or name in self.params:
+                raise self.error(f'lacks a multiplication sign; write "{name}*(...)".')
+            raise self.error(
+                f'uses the unknown function "{name}".{_suggest(name, _FUNCTIONS)} '
+                f"The functions are {', '.join(sorted(_FUNCTIONS))}."
+            )
+        operation, arity = _FUNCTIONS[name]
+        if given != arity if arity else given < 2:
+            raise self.error(f"gives {name} {given} argument(s); it takes {arity or 'two or more'}.")
+        return operation, arity
+
+
+def _fold(operation: str, operands: list[Node]) -> Node:
+    """Apply an associative operation to many operands, as a balanced tree."""
+    if len(operands) == 1:
+        return operands[0]
+    half = len(operands) // 2
+    return Node(operation, (_fold(operation, operands[:half]), _fold(operation, operands[half:])))
+
+
+def _suggest(name: str, known: Mapping[str, Any]) -> str:
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    return f' Did you mean "{close[0]}"?' if close else ""

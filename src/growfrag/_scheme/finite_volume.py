@@ -1,0 +1,190 @@
+"""The scheme of Wu and Zhou, exactly as published."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from growfrag._core import arguments
+from growfrag._core.arguments import Array, Seed
+from growfrag._core.errors import ConvergenceError, InputError, warn
+from growfrag._model.distribution import GridDistribution
+from growfrag._model.model import Model, require_model
+from growfrag._scheme import grid, sampler
+from growfrag._scheme.transition import Transition
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+MAX_DENSE = 10_001
+MAX_STEPS = 10_000_000
+_TAIL_MASS = 1e-5  # More than this in the tail unit: a is too small.
+_FEW_UNITS, _NEARLY_ALL = 5, 0.95  # So much in so few units: h is too coarse.
+
+
+class FiniteVolume:
+    """The chain of birth sizes on a grid of range `a` and mesh size `h`.
+
+    N = a/h must be an even integer. The hazard is read at h, 2h, ..., a. Birth sizes live on N/2 units that
+    cover (0, a/2], and on a tail unit (a/2, a/2 + h] that stands for all larger sizes. The error is of order h.
+    """
+
+    def __init__(self, model: Model, a: float, h: float) -> None:
+        self._model, self._a = require_model(model), arguments.positive("a", a)
+        self._n = grid.unit_count(self._a, arguments.positive("h", h))
+        self._size = self._n // 2 + 1
+        self._increments = grid.increments(model, self._a, self._n)
+
+    @property
+    def model(self) -> Model:
+        """The model."""
+        return self._model
+
+    @property
+    def a(self) -> float:
+        """The range of the grid."""
+        return self._a
+
+    @property
+    def h(self) -> float:
+        """The mesh size."""
+        return self._a / self._n
+
+    @cached_property
+    def edges(self) -> Array:
+        """The N/2 + 2 edges of the N/2 + 1 units."""
+        edges = grid.points(self._a, self._n, 0, self._size + 1)
+        edges.flags.writeable = False
+        return edges
+
+    @cached_property
+    def _transition(self) -> Transition:
+        return Transition(self._increments)
+
+    def __repr__(self) -> str:
+        return f"FiniteVolume({self._model!r}, a={self.a:g}, h={self.h:g})"
+
+    def project(self, distribution: Any) -> Array:
+        """The masses that a distribution, or a cdf, gives the units. All beyond a/2 goes to the tail unit."""
+        cdf = getattr(distribution, "cdf", distribution)
+        if not callable(cdf):
+            raise InputError(f"Expected a distribution with a cdf, not a {type(distribution).__name__}.")
+        try:
+            below = np.array(cdf(self.edges[:-1]), dtype=np.float64).reshape(self._size)
+        except (TypeError, ValueError):  # It may take only scalars.
+            below = np.array([cdf(x) for x in self.edges[:-1].tolist()], dtype=np.float64)
+        masses = np.diff(below, append=1.0)
+        if not (masses.min() >= -1e-12 and below[0] >= 0):
+            at = self.edges[np.argmin(masses >= -1e-12)]
+            raise InputError(f"That is not a cdf: near x = {at:.6g} it falls, leaves [0, 1] or is NaN.")
+        if below[0] > _TAIL_MASS:
+            warn(f"The distribution has {below[0]:.3g} of its mass at sizes up to 0; it went to the first unit.")
+        masses[0] += below[0]
+        return np.maximum(masses, 0)
+
+    def distribution(self, masses: ArrayLike) -> GridDistribution:
+        """The law with these masses on the units."""
+        return GridDistribution(self.edges, self._masses(masses), "birth size")
+
+    def step(self, masses: ArrayLike, n: int = 1) -> Array:
+        """The masses `n` generations later."""
+        current, spare = self._masses(masses), np.empty(self._size)
+        if (n := arguments.count("n", n, least=0)) > MAX_STEPS:
+            raise InputError(f"n is more than the limit of {MAX_STEPS:,} steps. For the limit, use invariant().")
+        for _ in range(n):
+            self._transition.forward(current, spare)
+            current, spare = spare, current
+        return current
+
+    def matrix(self) -> Array:
+        """The dense transition matrix. Row i is the law of the daughter of a cell born in unit i."""
+        if self._size > MAX_DENSE:
+            raise InputError(
+                f"The dense matrix of {self._size:,} units would take {8e-9 * self._size**2:,.1f} GB; the "
+                f"limit is {MAX_DENSE:,} units. Use step() or operator(), which need no matrix."
+            )
+        return self._transition.dense()
+
+    def operator(self) -> "LinearOperator":
+        """`matrix()` without the matrix: `op @ f` is an expectation, and `op.T @ masses` is a step."""
+        from scipy.sparse.linalg import LinearOperator
+
+        def product(one_pass: Any, vector: Any) -> Any:
+            if np.iscomplexobj(vector):
+                return product(one_pass, vector.real) + 1j * product(one_pass, vector.imag)
+            out = np.empty(self._size)
+            one_pass(np.array(vector, dtype=np.float64).ravel(), out)
+            return out
+
+        return LinearOperator(
+            (self._size, self._size),
+            matvec=lambda values: product(self._transition.backward, values),
+            rmatvec=lambda masses: product(self._transition.forward, masses),
+            dtype=np.float64,
+        )
+
+    def invariant(self, tol: float = 1e-12, max_iterations: int = 10_000) -> GridDistribution:
+        """The invariant measure: steps from equal masses, until a step changes them by under `tol` in ℓ¹."""
+        law = self._iterate(arguments.positive("tol", tol), arguments.count("max_iterations", max_iterations))
+        self._judge(law.masses)
+        return law
+
+    def sample(self, generations: int, lineages: int = 1, start: ArrayLike | None = None, rng: Seed = None) -> Array:
+        """Birth sizes by the paper's Algorithm 1, of shape (lineages, generations).
+
+        Column 0 holds the daughters of `start`: a size, a size for each lineage, or None for draws from the
+        invariant measure.
+        """
+        lineages, generations = arguments.sample_shape(generations, lineages)
+        rng = arguments.generator(rng)
+        if start is None:
+            starts = self.invariant().rvs(lineages, rng)
+        else:
+            starts = arguments.starts(start, lineages)
+            with suppress(ConvergenceError):
+                self.invariant(tol=1e-8, max_iterations=1000)  # For its warnings about the grid.
+        return sampler.sample(self._increments, self._a, starts, generations, rng)
+
+    def _masses(self, given: ArrayLike) -> Array:
+        masses = np.array(arguments.floats("masses", given))
+        if masses.shape != (self._size,):
+            problem = f"their shape is {masses.shape} and this grid has {self._size:,} units"
+        elif not masses.min() >= 0:
+            at = np.argmin(masses >= 0)
+            problem = f"masses[{at}] is {masses[at]:g}"
+        elif not abs(masses.sum() - 1) <= 1e-8:
+            problem = f"they sum to {masses.sum():.12g}, not 1"
+        else:
+            return masses
+        raise InputError(
+            f"The masses are not a distribution: {problem}. Give a probability for each unit, "
+            "as scheme.project(distribution) does."
+        )
+
+    def _iterate(self, tol: float = 1e-12, max_iterations: int = 10_000) -> GridDistribution:
+        masses, steps, change = self._transition.iterate(tol, max_iterations)
+        if change < tol:
+            masses *= 1 / masses.sum()
+            return GridDistribution(self.edges, masses, "birth size", iterations=steps)
+        cause = "rounding allows no less" if change < 1e-13 else "the chain mixes slowly, or has no invariant law"
+        raise ConvergenceError(
+            f"The iteration did not converge: after {max_iterations:,} steps the masses still change by "
+            f"{change:.2g}, above tol = {tol:g}; {cause}. Raise tol or max_iterations."
+        )
+
+    def _judge(self, masses: Array) -> None:
+        if masses[-1] > _TAIL_MASS:
+            warn(
+                f"a = {self.a:g} is too small: the tail unit holds {masses[-1]:.3g} of the mass, from cells that "
+                f"grow beyond a. Try a = {2 * self.a:g}; if that does not help, there may be no invariant law."
+            )
+        inner = masses[:-1]
+        if inner.max() * _FEW_UNITS >= _NEARLY_ALL:
+            largest = np.sort(inner)[-_FEW_UNITS:]
+            if largest.sum() >= _NEARLY_ALL:
+                warn(
+                    f"h = {self.h:g} is too coarse: {len(largest)} units or fewer hold {largest.sum():.1%} of "
+                    f"the mass. Try h = {self.h / 10:g}; if that does not help, sizes may collapse to 0."
+                )
