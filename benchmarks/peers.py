@@ -1,0 +1,18 @@
+"""What a careful user would write without growfrag."""
+
+import numpy as np
+from scipy.sparse.linalg import eigs
+
+
+def dense_invariant(n, a=10.0):
+    """The paper's matrix for g = x, B = x^2, built in vectorised NumPy, and its leading left eigenvector."""
+    h = a / n
+    x = h * np.arange(1, n + 1)
+    totals = np.concatenate([[0], np.cumsum(h * x**2 / x)])
+    survival = totals[1 : n // 2 + 2, None] - totals[None, ::2]
+    np.exp(np.minimum(survival, 0, out=survival), out=survival)
+    matrix = np.empty_like(survival)
+    np.subtract(survival[:, :-1], survival[:, 1:], out=matrix[:, :-1])
+    matrix[:, -1] = survival[:, -1]
+    vector = eigs(matrix.T, k=1, tol=1e-12, v0=np.ones(len(matrix)))[1][:, 0].real
+    return vector / vector.sum()
