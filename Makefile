@@ -11,7 +11,7 @@ test: .venv/installed
 
 lint: .venv/installed
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check src tests benchmarks examples
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 bench: .venv/installed
