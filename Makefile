@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/installed
-	$(BIN)/growfrag invariant --growth "x" --division "x^2" --a 10 --h 0.003125 --plot demo.png
+	$(BIN)/growfrag invariant --growth "x" --division "x^2" --plot demo.png
 
 test: .venv/installed
 	$(BIN)/pytest

@@ -15,8 +15,25 @@ if TYPE_CHECKING:
     from growfrag._model.distribution import Distribution as Distribution
     from growfrag._model.distribution import GridDistribution as GridDistribution
     from growfrag._model.model import Model as Model
+    from growfrag._model.noise import GrowthNoise as GrowthNoise
+    from growfrag._scheme.choose_grid import choose_grid as choose_grid
     from growfrag._scheme.convergence import convergence as convergence
     from growfrag._scheme.finite_volume import FiniteVolume as FiniteVolume
+    from growfrag._scheme.kernel_error import kernel_error as kernel_error
+    from growfrag._simulate.chain import sample as sample
+    from growfrag._simulate.chain import simulate as simulate
+    from growfrag._simulate.growth import snapshot as snapshot
+    from growfrag._simulate.growth import trajectories as trajectories
+    from growfrag._simulate.microscope import microscope as microscope
+    from growfrag._simulate.newick import newick as newick
+    from growfrag._simulate.tree import grow as grow
+    from growfrag._solve.check import Check as Check
+    from growfrag._solve.check import check as check
+    from growfrag._solve.evolve import Evolution as Evolution
+    from growfrag._solve.evolve import evolve as evolve
+    from growfrag._solve.invariant import invariant as invariant
+    from growfrag._solve.steady import SteadyState as SteadyState
+    from growfrag._solve.steady import steady_state as steady_state
 
 __version__ = "0.1.0"
 
@@ -25,8 +42,20 @@ _MODULES = {
     "_model.distances": ["distance"],
     "_model.distribution": ["Distribution", "GridDistribution"],
     "_model.model": ["Model"],
+    "_model.noise": ["GrowthNoise"],
+    "_scheme.choose_grid": ["choose_grid"],
     "_scheme.convergence": ["convergence"],
     "_scheme.finite_volume": ["FiniteVolume"],
+    "_scheme.kernel_error": ["kernel_error"],
+    "_simulate.chain": ["sample", "simulate"],
+    "_simulate.growth": ["snapshot", "trajectories"],
+    "_simulate.microscope": ["microscope"],
+    "_simulate.newick": ["newick"],
+    "_simulate.tree": ["grow"],
+    "_solve.check": ["Check", "check"],
+    "_solve.evolve": ["Evolution", "evolve"],
+    "_solve.invariant": ["invariant"],
+    "_solve.steady": ["SteadyState", "steady_state"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,6 +32,52 @@ def test_simulate_reports_a_seed_that_repeats_it(run):
     assert pd.read_csv("a.csv").groupby("lineage").size().tolist() == [20, 20, 20] and is_png("a.png")
 
 
+def test_invariant_is_accurate_without_a_grid(run):
+    assert "0.763455944621" in run("invariant", "--division", "x^2", "--plot", "a.png").out
+    found = run("invariant", "--hazard", 2, "--control", "adder", "--of", "added", "--json", "--out", "a.csv").json
+    table = pd.read_csv("a.csv")
+    assert found["mean"] == pytest.approx(0.5) and np.abs(table["sf"] - np.exp(-2 * table["x"])).max() < 1e-12
+
+
+def test_a_saved_model_repeats_the_options_and_can_be_changed(run):
+    model = ("--control", "adder", "--hazard", "k", "--param", "k=5", "--stages", 5, "--split", "beta(9,9)")
+    rest = ("--generations", 10, "--start", 1, "--seed", 1, "--json")
+    first = run("simulate", *model, "--growth-noise", 0.1, "--save-model", "m.json", *rest).json
+    assert run("simulate", "--model", "m.json", *rest).json == first
+    changed = run("simulate", "--model", "m.json", "--param", "k=6", "--inheritance", 0.5, *rest).json["model"]
+    assert changed == first["model"] | {"params": {"k": 6}, "growth_noise": {"cv": 0.1, "inheritance": 0.5}}
+
+
+def test_simulate_gives_lineages_trees_and_films(run):
+    model, adder = (
+        ("--control", "adder", "--hazard", 20, "--stages", 20),
+        gf.Model(hazard=20, control="adder", stages=20),
+    )
+    run("simulate", *model, "--generations", 30, "--lineages", 2, "--seed", 1, "--out", "a.csv", "--plot", "a.png")
+    assert pd.read_csv("a.csv")["lifetime"].tolist() == pytest.approx(
+        gf.simulate(adder, 30, 2, rng=1)["lifetime"].tolist()
+    )
+    tree = ("--cells", 300, "--interval", 0.05, "--per", "frame", "--seed", 1, "--newick", "t.nwk", "--out", "b.csv")
+    assert run("simulate", *model, *tree, "--plot", "b.png", "--json").json["alive"] == 300
+    assert Path("t.nwk").read_text().count(":") == 599 and "frame" in pd.read_csv("b.csv")
+    assert run("simulate", *model, "--cells", 50, "--constant", "--plot", "c.png", "--json").json["cells"] == 50
+    assert is_png("a.png") and is_png("b.png") and is_png("c.png")
+
+
+def test_check_steady_and_evolve(run):
+    found = run("check", "--division", "x^2", "--grid-error", 1e-3, "--json", "--plot", "a.png").json
+    assert found["C1"] == pytest.approx(4 / 3) and 0.004 < found["h"] < 0.0081
+    assert "may never divide" in run("check", "--hazard", "exp(-x)").out
+    found = run("steady", "--division", "x^2", "--json", "--plot", "b.png").json
+    assert found["mean"] == pytest.approx(0.907907) and "oscillate" in found["warnings"][0]
+    rows = run("evolve", "--division", "x", "--start", 1, "--times", "0,2", "--json", "--plot", "c.png").json["rows"]
+    assert rows[1]["count"] == pytest.approx(np.exp(2), rel=1e-4)
+    assert (
+        len(run("converge", "--hazard", "x", "--kernel", "--a", "2,4", "--json", "--plot", "d.png").json["rows"]) == 12
+    )
+    assert all(is_png(f"{name}.png") for name in "abcd")
+
+
 def test_converge_and_examples(run):
     rows = run("converge", "--division", "x^2", "--h", "0.1,0.05", "--json", "--plot", "a.png").json["rows"]
     assert rows[0]["order"] is None and rows[1]["difference"] == pytest.approx(7.5368e-2, rel=1e-4)
@@ -56,6 +103,17 @@ def test_warnings_reach_standard_error_and_the_json(run):
         (("invariant", "--hazard", "x", *GRID, "--max-iterations", 2), "did not converge"),
         (("invariant", "--hazard", "x", "--out", "missing/a.csv"), "does not exist"),
         (("invariant", "--hazard", "x", "--plot", "a.doc"), ".png"),
+        (("invariant", "--hazard", "x", "--a", 10), "both --a and --h"),
+        (("invariant", "--hazard", "x", *GRID, "--of", "added"), "--of cannot be used"),
+        (("invariant", "--hazard", "x", *GRID, "--stages", 2), "2 stages"),
+        (("invariant", "--hazard", "1/x"), "no invariant law"),
+        (("invariant", "--model", "missing.json"), "No such file"),
+        (("invariant", "--hazard", "x", "--inheritance", 0.5), "--growth-noise"),
+        (("simulate", "--hazard", "x", "--time", 3, "--lineages", 2), "--lineages cannot be used"),
+        (("simulate", "--hazard", "x", "--time", 300), "outgrow"),
+        (("simulate", "--hazard", "x", "--noise-cv", 0.1), "without --interval"),
+        (("evolve", "--hazard", "x", "--start", 1), "--time"),
+        (("check", "--hazard", "exp(-x)", "--plot", "a.png"), "no drift bound"),
         (("converge", "--hazard", "x", "--h", "fine"), "takes numbers"),
         (("simulate", "--hazard", "x", "--generations", 10**12), "limit"),
     ],

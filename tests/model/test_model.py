@@ -81,3 +81,27 @@ def test_models_are_immutable_values():
     assert model.replace(params={"c": 4}).division(1) == 4
     assert model.replace(hazard="c").division(9) == 4
     assert model.replace(hazard="1").division(9) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"control": "ruler"}, '"sizer", "adder", "timer"'),
+        ({"control": "adder", "hazard": None, "division": "x"}, "give the hazard instead"),
+        ({"stages": 0}, "stages must be from"),
+        ({"split": 1}, "between 0 and 1"),
+        ({"split": "norm(0.5, 0.1)"}, "a share lies between 0 and 1"),
+        ({"split": "beta(-1, 2)"}, "SciPy does not accept"),
+        ({"split": "half"}, "split must be"),
+        ({"growth_noise": 0.1}, r"GrowthNoise\(0.1\)"),
+    ],
+)
+def test_the_other_arguments_are_checked(arguments, message):
+    with pytest.raises(gf.InputError, match=message):
+        gf.Model(**{"hazard": "x"} | arguments)
+
+
+@pytest.mark.parametrize(("cv", "inheritance"), [(-0.1, 0), (10, 0), (0.1, 1)])
+def test_growth_noise_is_checked(cv, inheritance):
+    with pytest.raises(gf.InputError, match="must"):
+        gf.GrowthNoise(cv, inheritance)

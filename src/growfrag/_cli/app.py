@@ -8,11 +8,19 @@ from typing import Annotated, Any
 import typer
 
 import growfrag as gf
-from growfrag._cli import laws, report, scheme, simulation
+from growfrag._cli import dynamics, laws, report, scheme, simulation
 from growfrag._cli.options import with_shared_options
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (laws.invariant, simulation.simulate, scheme.converge, scheme.examples):
+for _command in (
+    laws.invariant,
+    laws.check,
+    simulation.simulate,
+    dynamics.steady,
+    dynamics.evolve,
+    scheme.converge,
+    scheme.examples,
+):
     app.command()(with_shared_options(_command))
 
 

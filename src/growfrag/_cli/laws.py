@@ -1,4 +1,4 @@
-"""The commands that give a law."""
+"""The commands about the invariant law."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -6,7 +6,7 @@ from typer import Option
 
 import growfrag as gf
 from growfrag._cli import options
-from growfrag._cli.report import Report, listing
+from growfrag._cli.report import Report, digits_within, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,33 +19,82 @@ def summary(law: "gf.Distribution") -> dict[str, Any]:
     return {"mean": law.mean(), "sd": law.std(), "median": law.median(), **quantiles}
 
 
-def law_table(law: "gf.GridDistribution") -> "pd.DataFrame":
-    """A row for each unit."""
+def law_table(law: "gf.Distribution") -> "pd.DataFrame":
+    """A row for each unit of a grid, or else for 1,001 points, evenly spaced unless the tail is very long."""
+    import numpy as np
     import pandas as pd
 
-    left, right = law.edges[:-1], law.edges[1:]
-    return pd.DataFrame(
-        {"left": left, "right": right, "mass": law.masses, "pdf": law.pdf(right), "cdf": law.cdf(right)}
-    )
+    if isinstance(law, gf.GridDistribution):
+        left, x = law.edges[:-1], law.edges[1:]
+        return pd.DataFrame({"left": left, "right": x, "mass": law.masses, "pdf": law.pdf(x), "cdf": law.cdf(x)})
+    low, median, high = law.ppf([1e-10, 0.5, 1 - 1e-10])
+    x = np.linspace(low, high, 1001) if high < 50 * median else np.geomspace(low, high, 1001)
+    return pd.DataFrame({"x": x, "pdf": law.pdf(x), "cdf": law.cdf(x), "sf": law.sf(x)})
 
 
 def invariant(
     model: "gf.Model",
-    a: options.Range = 10,
-    h: options.Mesh = 0.003125,
-    tol: Annotated[float, Option(help="Stop when a step changes the masses by less.")] = 1e-12,
-    max_iterations: Annotated[int, Option(help="Give up after so many steps.")] = 10_000,
+    of: Annotated[str, Option(help="birth, division or added size, or lifetime.")] = "birth",
+    tol: Annotated[
+        float | None,
+        Option(help="Error wanted in the cdf (1e-8); for the scheme, the change at which to stop (1e-12)."),
+    ] = None,
+    a: options.Range = None,
+    h: options.Mesh = None,
+    max_iterations: Annotated[int | None, Option(help="For the scheme: give up after so many steps.")] = None,
 ) -> Report:
-    """The invariant law of birth sizes."""
-    assert a is not None and h is not None
-    law = gf.FiniteVolume(model, a, h).invariant(tol, max_iterations)
-    title = f"Invariant law of birth size, by the paper's scheme with a = {a:g}, h = {h:g}\n{model}"
-    values = summary(law) | {"iterations": law.iterations, "tail_mass": law.masses[-1]}
+    """The invariant law of birth size, or of another quantity."""
+    law: gf.Distribution
+    if scheme := options.scheme(model, a, h):
+        options.refuse("with the paper's scheme, which gives birth sizes only", of=of != "birth")
+        law = measure = scheme.invariant(**options.present({"tol": tol, "max_iterations": max_iterations}))
+        title = f"Invariant law of birth size, by the paper's scheme with a = {a:g}, h = {h:g}\n{model}"
+        values = summary(law) | {"iterations": measure.iterations, "tail_mass": measure.masses[-1]}
+        text, settings = listing(values), dict[str, Any](a=a, h=h)
+    else:
+        options.refuse("without --a and --h, since the accurate method does not iterate", max_iterations=max_iterations)
+        law = gf.invariant(model, of=of, **options.present({"tol": tol}))
+        title, values = f"Invariant law of {law.label}\n{model}", summary(law)
+        text = listing(values | {"cdf_within": f"{law.error:.1e}"}, digits_within(law.error))
+        settings = {"of": of, "error": law.error}
 
     def figure() -> "Figure":
         from growfrag._plots.laws import law_figure
 
         return law_figure(law, title)
 
-    data = {"model": model, "a": a, "h": h, **values}
-    return Report(f"{title}\n\n{listing(values)}", data, lambda: law_table(law), figure)
+    return Report(f"{title}\n\n{text}", {"model": model, **settings, **values}, lambda: law_table(law), figure)
+
+
+def check(
+    model: "gf.Model",
+    a: options.Range = None,
+    h: options.Mesh = None,
+    x0: Annotated[float | None, Option("--x0", help="The size from which the power bounds are taken.")] = None,
+    grid_error: Annotated[
+        float | None, Option(help="Choose the a and h that give the scheme this error in its cdf.")
+    ] = None,
+) -> Report:
+    """Is there an invariant law, and do the paper's theorems apply?"""
+    chosen = ""
+    if grid_error is not None:
+        options.refuse("with --grid-error, which chooses them", a=a, h=h)
+        a, h = gf.choose_grid(model, grid_error)
+        chosen = f"\n\nFor an error of {grid_error:g} in the scheme's cdf, use --a {a:g} --h {h:g}."
+    result = gf.check(model, a, h, x0=x0)
+
+    def table() -> "pd.DataFrame":
+        from growfrag._plots.theory import require_drift
+
+        return require_drift(result)
+
+    def figure() -> "Figure":
+        from growfrag._plots.canvas import new_figure
+
+        canvas, (ax,) = new_figure(f"Drift of the Lyapunov function V = exp(H)\n{model}")
+        result.plot(ax)
+        return canvas
+
+    from growfrag._solve.check import CAVEAT
+
+    return Report(f"{result}{chosen}", {**vars(result), "a": a, "h": h, "caveat": CAVEAT}, table, figure)

@@ -1,7 +1,9 @@
 """Options that several commands share. Nothing slow is imported here, so that --help is quick."""
 
+import dataclasses
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,9 +17,10 @@ from growfrag._files.writing import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_targe
 if TYPE_CHECKING:
     from growfrag import Model
 
-Range = Annotated[float | None, Option("--a", help="Range of the paper's grid.")]
+Range = Annotated[float | None, Option("--a", help="Range of the paper's grid; goes with --h.")]
 Mesh = Annotated[float | None, Option("--h", help="Mesh size of the paper's grid; a/h must be even.")]
 Seed = Annotated[int | None, Option(min=0, help="Seed of the random numbers. By default a new one, reported.")]
+View = Annotated[str, Option(help="population keeps both daughters; lineage keeps one.")]
 
 
 def _formula(text: str) -> Any:
@@ -25,16 +28,60 @@ def _formula(text: str) -> Any:
 
 
 def _model(
-    growth: Annotated[str, _formula("Growth rate g(x).")] = "x",
+    growth: Annotated[str | None, _formula('Growth rate g(x). By default "x".')] = None,
     division: Annotated[str | None, _formula('Division rate B(x) per unit time, such as "x^2".')] = None,
-    hazard: Annotated[str | None, _formula("Instead of --division: the hazard S(x) = B(x)/g(x).")] = None,
+    hazard: Annotated[
+        str | None, _formula("Instead of --division: the hazard per unit of the controlling variable x.")
+    ] = None,
     param: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Value of a name in a formula. Repeat for more.")
     ] = None,
+    control: Annotated[str | None, Option(help="sizer (the default), adder or timer.")] = None,
+    stages: Annotated[float | None, Option(help="Steps that division takes. By default 1.")] = None,
+    split: Annotated[
+        str | None, Option(metavar="SHARE", help='A daughter\'s share: 0.5 (the default), or a law, "beta(20,20)".')
+    ] = None,
+    growth_noise: Annotated[float | None, Option(metavar="CV", help="Variation of growth between cells.")] = None,
+    inheritance: Annotated[float | None, Option(help="Correlation of that noise with the mother's.")] = None,
+    model: Annotated[Path | None, Option(metavar="FILE", help="Load a model; the options above change it.")] = None,
+    save_model: Annotated[Path | None, Option(metavar="FILE", help="Save the model as JSON.")] = None,
 ) -> "Model":
-    if (division is None) == (hazard is None):
-        raise gf.InputError('Give one of --division and --hazard, for example --division "x^2".')
-    return gf.Model(growth, division, hazard=hazard, params=_parameters(param or []))
+    base = None if model is None else gf.Model.load(model)
+    if (division is None) == (hazard is None) and (base is None or hazard is not None):
+        raise gf.InputError('Give one of --division and --hazard, for example --division "x^2", or give --model.')
+    given: dict[str, Any] = {"growth": growth, "division": division, "hazard": hazard, "control": control}
+    given |= {"stages": stages, "split": split, "params": _parameters(param or [])}
+    if growth_noise is not None or inheritance is not None:
+        old = base.growth_noise if base else None
+        if growth_noise is None and old is None:
+            raise gf.InputError("--inheritance is that of the growth noise, so give --growth-noise too.")
+        changes = {"cv": growth_noise, "inheritance": inheritance}
+        given["growth_noise"] = dataclasses.replace(old or gf.GrowthNoise(0), **present(changes))
+    result = base.replace(**present(given)) if base else gf.Model(**present(given))
+    if save_model is not None:
+        result.save(save_model)
+        print(f"Wrote {save_model}", file=sys.stderr)
+    return result
+
+
+def present(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def refuse(reason: str, **options: Any) -> None:
+    """Raise if any of these options was given, rather than ignore it."""
+    if names := [f"--{name.replace('_', '-')}" for name, value in present(options).items() if value is not False]:
+        raise gf.InputError(f"{' and '.join(names)} cannot be used {reason}.")
+
+
+def scheme(model: "Model", a: float | None, h: float | None) -> "gf.FiniteVolume | None":
+    """The paper's scheme, if its grid was given."""
+    if a is not None and h is not None:
+        return gf.FiniteVolume(model, a, h)
+    if a is not None or h is not None:
+        raise gf.InputError("Give both --a and --h for the paper's scheme, or neither for the accurate method.")
+    return None
 
 
 def _parameters(pairs: list[str]) -> dict[str, float]:

@@ -43,6 +43,11 @@ def deliver(report: Report, out: Path | None, plot: Path | None, as_json: bool) 
         print(report.text)
 
 
+def digits_within(error: float) -> int:
+    """How many digits are worth showing of figures that come from a cdf with this error."""
+    return min(max(int(-math.log10(max(error, 1e-16))) - 1, 2), 12)
+
+
 def listing(values: Mapping[str, Any], digits: int = 6) -> str:
     """Names and values in two columns."""
     width = max(map(len, values))
@@ -66,7 +71,9 @@ def _show(value: Any, digits: int, form: str | None = None) -> str:
 def _plain(value: Any) -> Any:
     """`value` in the types of strict JSON, which has no NaN or infinity."""
     if isinstance(value, gf.Model):
-        return _plain(value._given)
+        from growfrag._files.models import model_record
+
+        return model_record(value)
     if hasattr(value, "to_dict"):
         return _plain(value.to_dict("records"))
     if hasattr(value, "tolist"):

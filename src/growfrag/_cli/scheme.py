@@ -16,24 +16,47 @@ _FORMATS = {"difference": ".4e", "error": ".4e", "published": ".4e", "order": ".
 
 def converge(
     model: "gf.Model",
-    a: Annotated[float, Option("--a", help="Range of the grids.")] = 10,
+    a: Annotated[
+        list[str] | None, Option("--a", metavar="LIST", help="Range of the grids; by default 10. Several for --kernel.")
+    ] = None,
     h: Annotated[
         list[str] | None,
         Option("--h", metavar="LIST", help="Mesh sizes, such as 0.1,0.05. By default a/100 and five halvings."),
     ] = None,
-    metric: Annotated[str, Option(help="l1, weighted, kolmogorov or wasserstein.")] = "l1",
+    metric: Annotated[str | None, Option(help="l1 (the default), weighted, kolmogorov or wasserstein.")] = None,
+    kernel: Annotated[bool, Option("--kernel", help="Measure the operator norm of P - P(a,h) instead.")] = False,
 ) -> Report:
     """How the paper's scheme converges as h falls."""
-    table = gf.convergence(model, a, options.numbers("--h", h) if h else None, metric)
-    title = f"Convergence of the scheme in the {metric} distance, a = {a:g}\n{model}"
+    ranges, steps = options.numbers("--a", a or ["10"]), options.numbers("--h", h) if h else None
+    if kernel:
+        options.refuse("with --kernel, which has its own norm", metric=metric)
+        return _kernel(model, ranges, steps or [min(ranges, default=0) / 100 / 2**k for k in range(6)])
+    if len(ranges) != 1:
+        raise gf.InputError("--a takes one number, unless --kernel is given.")
+    metric = metric or "l1"
+    table = gf.convergence(model, ranges[0], steps, metric)
+    title = f"Convergence of the scheme in the {metric} distance, a = {ranges[0]:g}\n{model}"
 
     def figure() -> "Figure":
         from growfrag._plots.scheme import convergence_figure
 
         return convergence_figure(table, metric, title)
 
-    data = {"model": model, "a": a, "metric": metric, "rows": table}
+    data = {"model": model, "a": ranges[0], "metric": metric, "rows": table}
     return Report(f"{title}\n\n{columns(table, **_FORMATS)}", data, lambda: table, figure)
+
+
+def _kernel(model: "gf.Model", ranges: list[float], steps: list[float]) -> Report:
+    table = gf.kernel_error(model, ranges, steps)
+    title = f"The V-weighted operator norm of P - P(a,h), and of its parts\n{model}"
+
+    def figure() -> "Figure":
+        from growfrag._plots.theory import kernel_figure
+
+        return kernel_figure(table, title)
+
+    text = columns(table, norm=".2e", mesh=".2e", truncation=".2e")
+    return Report(f"{title}\n\n{text}", {"model": model, "rows": table}, lambda: table, figure)
 
 
 def examples() -> Report:

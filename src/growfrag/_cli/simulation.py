@@ -1,13 +1,16 @@
 """The command that simulates."""
 
 import secrets
-from typing import TYPE_CHECKING, Annotated
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import growfrag as gf
 from growfrag._cli import options
 from growfrag._cli.report import Report, listing
+from growfrag._files.writing import check_target, whole_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,31 +19,91 @@ if TYPE_CHECKING:
 
 def simulate(
     model: "gf.Model",
-    generations: Annotated[int, Option(help="Cells in each lineage.")] = 1000,
-    lineages: Annotated[int, Option(help="Independent lineages.")] = 1,
+    generations: Annotated[int | None, Option(help="Cells in each lineage. By default 1000.")] = None,
+    lineages: Annotated[int | None, Option(help="Independent lineages. By default 1.")] = None,
+    time: Annotated[float | None, Option(help="Grow a whole tree instead, up to this time.")] = None,
+    cells: Annotated[int | None, Option(help="Grow a whole tree instead, up to so many living cells.")] = None,
+    constant: Annotated[bool, Option("--constant", help="Hold the tree at --cells until it is steady.")] = False,
     start: Annotated[float | None, Option(help="Birth size to start from. By default an invariant draw.")] = None,
-    a: options.Range = 10,
-    h: options.Mesh = 0.003125,
+    a: options.Range = None,
+    h: options.Mesh = None,
+    interval: Annotated[float | None, Option(help="Film the cells at this frame interval, as a lab would.")] = None,
+    noise_sd: Annotated[float | None, Option(help="The film's error in each size, in units of size.")] = None,
+    noise_cv: Annotated[float | None, Option(help="The film's error in each size, as a share of it.")] = None,
+    end: Annotated[float | None, Option(help="When the film ends.")] = None,
+    per: Annotated[str | None, Option(help="A row of the film's table for each cell (the default) or frame.")] = None,
+    newick: Annotated[Path | None, Option(metavar="FILE", help="Write the true tree in the Newick format.")] = None,
     seed: options.Seed = None,
 ) -> Report:
-    """Birth sizes along simulated lineages."""
-    assert a is not None and h is not None
+    """Simulate lineages or a whole tree, exactly."""
+    import numpy as np
+
     seed = secrets.randbits(32) if seed is None else seed
-    sizes = gf.FiniteVolume(model, a, h).sample(generations, lineages, start, seed)
-    title = f"Simulated birth sizes, by the paper's scheme with a = {a:g}, h = {h:g}\n{model}"
-    values = {"lineages": lineages, "generations": generations, "seed": seed}
-    values |= {"mean": sizes.mean(), "sd": sizes.std()}
+    film = options.present({"noise_sd": noise_sd, "noise_cv": noise_cv, "end": end, "per": per})
+    tree, rng = time is not None or cells is not None or constant, np.random.default_rng(seed)
+    shape = {"generations": 1000, "lineages": 1} | options.present({"generations": generations, "lineages": lineages})
+    if interval is None:
+        options.refuse("without --interval", **film)
+    if scheme := options.scheme(model, a, h):
+        others = {"time": time, "cells": cells, "constant": constant, "interval": interval, "newick": newick}
+        options.refuse("with the paper's scheme, which gives only birth sizes along lineages", **others)
+        return _by_scheme(scheme, shape, start, seed)
+    if newick is not None:
+        check_target(newick)
+    if tree:
+        options.refuse("for a tree, which --time or --cells asks for", generations=generations, lineages=lineages)
+        if constant:
+            options.refuse("with --constant, which keeps only the living cells", interval=interval, newick=newick)
+        truth = gf.grow(model, time, cells, start, rng, constant=constant)
+        title, values = f"Simulated {'constant population' if constant else 'tree'}\n{model}", _of_tree(truth)
+    else:
+        truth = gf.simulate(model, shape["generations"], shape["lineages"], start, rng)
+        title, values = f"Simulated lineages\n{model}", shape | _of_lineages(truth)
+    table = truth if interval is None else gf.microscope(model, truth, interval, rng=rng, **film)
+    if interval is not None:
+        title, values = f"{title}\nThe figures are the true ones; the table is the film.", values | {"rows": len(table)}
+    if newick is not None:
+        with whole_file(newick) as scratch:
+            scratch.write_text(gf.newick(truth), encoding="utf-8")
+        print(f"Wrote {newick}", file=sys.stderr)
+
+    def figure() -> "Figure":
+        from growfrag._plots.cells import lineage_figure, tree_figure
+
+        return tree_figure(truth, title) if tree else lineage_figure(model, truth, title)
+
+    values["seed"] = seed
+    return Report(f"{title}\n\n{listing(values)}", {"model": model, **values}, lambda: table, figure)
+
+
+def _of_lineages(cells: "pd.DataFrame") -> dict[str, Any]:
+    born = cells["birth_size"].to_numpy()
+    means = {f"mean_{name}": cells[name].mean() for name in ("division_size", "lifetime")}
+    return {"mean_birth_size": born.mean(), "sd_birth_size": born.std(), **means}
+
+
+def _of_tree(cells: "pd.DataFrame") -> dict[str, Any]:
+    alive = cells[~cells["divided"]]
+    sizes, end = alive["division_size"].to_numpy(), (alive["birth_time"] + alive["lifetime"]).max()
+    return {"cells": len(cells), "alive": len(alive), "time": end, "mean_size": sizes.mean(), "sd_size": sizes.std()}
+
+
+def _by_scheme(scheme: "gf.FiniteVolume", shape: dict[str, int], start: float | None, seed: int) -> Report:
+    sizes = scheme.sample(shape["generations"], shape["lineages"], start, seed)
+    title = f"Simulated birth sizes, by the paper's scheme with a = {scheme.a:g}, h = {scheme.h:g}\n{scheme.model}"
+    values = shape | {"mean_birth_size": sizes.mean(), "sd_birth_size": sizes.std(), "seed": seed}
 
     def table() -> "pd.DataFrame":
         import numpy as np
         import pandas as pd
 
-        lineage, generation = np.divmod(np.arange(sizes.size), generations)
+        lineage, generation = np.divmod(np.arange(sizes.size), sizes.shape[1])
         return pd.DataFrame({"lineage": lineage, "generation": generation, "birth_size": sizes.ravel()})
 
     def figure() -> "Figure":
-        from growfrag._plots.laws import sample_figure
+        from growfrag._plots.cells import sample_figure
 
         return sample_figure(sizes, title)
 
-    return Report(f"{title}\n\n{listing(values)}", {"model": model, "a": a, "h": h, **values}, table, figure)
+    data = {"model": scheme.model, "a": scheme.a, "h": scheme.h, **values}
+    return Report(f"{title}\n\n{listing(values)}", data, table, figure)

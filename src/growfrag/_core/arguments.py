@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from growfrag._core.errors import InputError
 
 Array: TypeAlias = NDArray[np.floating[Any]]
-Integers: TypeAlias = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 MAX_SAMPLES = 500_000_000
@@ -71,6 +72,17 @@ def sizes(name: str, values: Any) -> Array:
     bad = ~((result > 0) & np.isfinite(result))
     if bad.any():
         raise InputError(f"{name} must be finite and above 0, not {result[bad].flat[0]:g}.")
+    return result
+
+
+def times(values: Any, limit: int) -> Array:
+    """`values` as a new, flat array of times from 0 on."""
+    result = floats("times", values).flatten()
+    if not 0 < len(result) <= limit:
+        raise InputError(f"times must hold from 1 to {limit:,} times, not {len(result):,}.")
+    bad = ~((result >= 0) & np.isfinite(result))
+    if bad.any():
+        raise InputError(f"A time must be finite and at least 0, not {result[bad][0]:g}.")
     return result
 
 

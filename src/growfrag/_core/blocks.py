@@ -35,8 +35,8 @@ class Block:
     def rows(self) -> slice:
         return slice(self.first, self.last)
 
-    def generator(self) -> np.random.Generator:
-        seed = np.random.SeedSequence(self.entropy, spawn_key=(self.first,))
+    def generator(self, stream: int = 0) -> np.random.Generator:
+        seed = np.random.SeedSequence(self.entropy, spawn_key=(self.first, stream))
         return np.random.Generator(np.random.SFC64(seed))
 
     def chunks(self) -> Iterator[tuple[int, tuple[int, int]]]:

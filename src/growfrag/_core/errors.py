@@ -13,6 +13,10 @@ class InputError(GrowfragError, ValueError):
     """An argument, model or file cannot be used. The message says why, and what to try."""
 
 
+class NeverDivides(InputError):
+    """Cells of this model may never divide. `check` reports this, where everything else raises it."""
+
+
 class ConvergenceError(GrowfragError, RuntimeError):
     """A computation did not settle, so there is no number to return."""
 

@@ -16,6 +16,8 @@ from growfrag._core.arguments import Array
 from growfrag._core.jit import inline, kernel
 from growfrag._model import series
 
+_SHORT = 1e-6  # Over this share of a size the midpoint rule is right to more digits than a difference is.
+
 
 class Panels(NamedTuple):
     """What the kernels need of a `Cumulative`."""
@@ -67,12 +69,34 @@ class Cumulative:
         """The mass between a and b; 0 if b <= a."""
         return _apply(_between, self.panels, a, b)
 
+    def across(self, x: Array, length: Array) -> Array:
+        """The mass between x and x + length, which keeps its digits however short that is."""
+        mass = self.between(x, x + length)
+        x, length = np.broadcast_arrays(x, length)
+        short = length < _SHORT * x
+        mass[short] = length[short] * self.density(x[short] + length[short] / 2)
+        return mass
+
+    def stride(self, x: Array, amount: Array) -> Array:
+        """The inverse of `across`, for a density that is above 0."""
+        length = self.advance(x, amount) - x
+        x, amount = np.broadcast_arrays(x, amount)
+        short = (length < _SHORT * x) & (x >= self.low)
+        length[short] = amount[short] / self.density(x[short] + length[short] / 2)
+        return length
+
     def advance(self, x: ArrayLike, amount: ArrayLike) -> Array:
         """The point that has `amount` of mass between x and itself.
 
         A negative amount moves down. The result is inf or 0 where the panels end first.
         """
         return _apply(_advance, self.panels, x, amount)
+
+    def breaks(self) -> Array:
+        """The jumps and kinks that bisection closed in on: the narrowest panel of each run of narrow ones."""
+        widths = self.panels.widths
+        runs = np.flatnonzero(np.diff(widths < 1e-4, prepend=False, append=False)).reshape(-1, 2)
+        return self.edges[[first + int(widths[first:last].argmin()) for first, last in runs.tolist()]]
 
     def rising(self, x: ArrayLike) -> Array:
         """The mass below x, evaluated so that rounding cannot make it fall as x rises."""

@@ -8,9 +8,12 @@ import numpy as np
 from growfrag._core.arguments import Array, choice
 from growfrag._core.errors import InputError, warn
 from growfrag._model import series
+from growfrag._model.cumulative import Cumulative
 from growfrag._model.distribution import Distribution, GridDistribution
-from growfrag._model.integrate import SMALLEST, integrate
+from growfrag._model.hazard import lowest_stretch
+from growfrag._model.integrate import integrate
 from growfrag._model.model import Model, require_model
+from growfrag._model.scan import Scan
 
 METRICS = ("l1", "weighted", "kolmogorov", "wasserstein")
 
@@ -79,18 +82,26 @@ def _piecewise_integral(function: Callable[[Array], Array], x: Array, nodes: int
     return half * sum(w * function(x[:-1] + half * (t + 1)) for t, w in zip(*series.gauss(nodes), strict=True))
 
 
+def log_lyapunov(model: Model, high: float) -> Cumulative:
+    """H from 0 to `high`, which is the logarithm of the paper's Lyapunov function V."""
+    if model.control != "sizer":
+        raise InputError(f'The paper\'s V = exp(H) is a function of size, so it needs a sizer, not "{model.control}".')
+    hazard = integrate(model.hazard, lowest_stretch(Scan(model.hazard)).edges[0], high)
+    if hazard.between(0.0, 16 * hazard.low) > 1e-14:
+        raise InputError(
+            f"The {model.hazard.label} is not integrable at 0, so V = exp(H) is infinite. Use a distance without V."
+        )
+    return hazard
+
+
 def _weighted(first: Any, second: Any, x: Array, model: Model) -> float:
     x = x[x >= 0]
     middle = (x[:-1] + x[1:]) / 2
     held = np.flatnonzero(first.pdf(middle) + second.pdf(middle))
     x = x[: held[-1] + 2]
-    hazard = integrate(model.hazard, SMALLEST, x[-1])
-    if hazard.between(SMALLEST, 16 * SMALLEST) > 1e-14:
-        raise InputError(
-            f"The {model.hazard.label} is not integrable at 0, so V = exp(H) is infinite. Use another metric."
-        )
+    hazard = log_lyapunov(model, x[-1])
     # Cut the pieces so that V changes by a factor of at most e on each, as far as V·density can be finite.
-    levels = hazard.advance(SMALLEST, np.arange(1, min(hazard.total, 1500)))
+    levels = hazard.advance(hazard.low, np.arange(1, min(hazard.total, 1500)))
     x = np.union1d(x, np.concatenate([levels, hazard.edges]).clip(x[0], x[-1]))
 
     def integrand(x: Array) -> Array:

@@ -1,37 +1,58 @@
-"""The model: how cells grow and when they divide."""
+"""The model: how cells grow, when they divide, and into what."""
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from growfrag._core.arguments import number
+from growfrag._core.arguments import choice, number
 from growfrag._core.errors import InputError, warn
+from growfrag._model import hazard as hazards
+from growfrag._model.noise import GrowthNoise
 from growfrag._model.parser import names_in, normal_name
 from growfrag._model.rate import Combined, GivenRate, Rate, RateLike
+from growfrag._model.split import Split
+
+CONTROLS = {"sizer": "size", "adder": "added size", "timer": "age"}
+MIN_STAGES, MAX_STAGES = 0.1, 100_000
+_DEFAULTS: dict[str, Any] = {"params": {}, "control": "sizer", "stages": 1, "split": 0.5, "growth_noise": None}
 
 
 class Model:
-    """Cells that grow by x' = g(x) and divide into equal halves at a rate B(x).
+    """Cells that grow by x' = g(x), and divide when the hazard since birth reaches a random threshold.
 
     A rate is a formula in x, a number, a callable, or a table `(x, values)`. Models are immutable, and can be
-    pickled if their callables can.
+    pickled if their callables can. The defaults give the paper's model: a sizer with equal halves.
 
     Args:
         growth: g(x).
-        division: B(x), per unit time. Give this or `hazard`.
-        hazard: S(x) = B(x)/g(x), per unit of size.
+        division: B(x), per unit time, for a sizer. Give this or `hazard`.
+        hazard: The hazard per unit of the controlling variable, which a formula calls x. For a sizer it is
+            S(x) = B(x)/g(x).
         params: Values of the other names in the formulas.
+        control: The controlling variable: "sizer" (size), "adder" (size added since birth) or "timer" (age).
+        stages: The threshold is Gamma(stages, 1): division takes this many steps, each at the given rate.
+        split: The followed daughter's share of her mother: a number, or a SciPy distribution on (0, 1), which
+            may be given as text such as "beta(20, 20)". Her sister gets the rest.
+        growth_noise: A `GrowthNoise`. Under `division` or a timer a faster cell divides larger; under a
+            sizer's or adder's `hazard` only its times change.
 
-    The attributes `growth`, `division` and `hazard` are functions of x, whichever was given.
+    Each argument is also an attribute. `growth`, `division` and `hazard` are functions of x.
     """
 
     growth: GivenRate
     hazard: Rate
     params: Mapping[str, float]
+    control: str
+    stages: float
+    split: Any
+    growth_noise: GrowthNoise | None
     _rate: GivenRate  # `division` or `hazard`, whichever was given.
+    _split: Split
     _given: dict[str, Any]
 
     def __init__(
@@ -41,13 +62,24 @@ class Model:
         *,
         hazard: RateLike | None = None,
         params: Mapping[str, float] | None = None,
+        control: str = "sizer",
+        stages: float = 1,
+        split: Any = 0.5,
+        growth_noise: GrowthNoise | None = None,
     ) -> None:
         if (division is None) == (hazard is None):
             raise InputError(
                 'Give either the division rate B(x), as in division="x^2", or the hazard S(x) = B(x)/g(x), '
                 f'as in hazard="x"; {"neither was" if hazard is None else "both were"} given.'
             )
-        values = _parameters(params)
+        if choice("control", control, CONTROLS) != "sizer" and hazard is None:
+            raise InputError(
+                f"The division rate B(x) is a function of size, so it describes a sizer. For the control "
+                f'"{control}" give the hazard instead, per unit of {CONTROLS[control]}, which its formula calls x.'
+            )
+        if not isinstance(growth_noise, GrowthNoise | None):
+            raise InputError(f"growth_noise must be a GrowthNoise, such as GrowthNoise(0.1), not {growth_noise!r}.")
+        values, shares = _parameters(params), Split(split)
         g = GivenRate(growth, "growth rate", values, positive=True)
         if hazard is None:
             name, rate = "division", GivenRate(division, "division rate", values)
@@ -57,15 +89,27 @@ class Model:
             s = rate
         if unused := sorted(values.keys() - g.used - rate.used):
             warn(f"No formula uses the parameter {', '.join(unused)}. Check its spelling, or leave it out.")
-        given = {"growth": g.source, name: rate.source, "params": values}
-        vars(self).update(growth=g, hazard=s, params=MappingProxyType(values), _rate=rate, _given=given)
+        rest = {"control": control, "stages": _stages(stages), "split": shares.source, "growth_noise": growth_noise}
+        given = {"growth": g.source, name: rate.source, "params": values} | rest
+        vars(self).update(rest, growth=g, hazard=s, params=MappingProxyType(values))
+        vars(self).update(_rate=rate, _split=shares, _given=given)
 
     @property
-    def division(self) -> Rate:
-        """B(x), the division rate per unit time."""
+    def division(self) -> Rate | None:
+        """B(x), the division rate per unit time; None for an adder or timer, where size alone does not set it."""
         if "division" in self._given:
             return self._rate
+        if self.control != "sizer":
+            return None
         return Combined(np.multiply, self.hazard, self.growth, f"division rate {self.hazard!r}*{self.growth!r}")
+
+    def cumulative_hazard(self, x: ArrayLike, start: ArrayLike = 0.0) -> Any:
+        """H(x) - H(start), the integral of the hazard, to about 13 digits. It is negative where x < start."""
+        return hazards.accumulated(self.hazard, x, start)[()]
+
+    def inverse_cumulative_hazard(self, level: ArrayLike, start: ArrayLike = 0.0) -> Any:
+        """The x at which H(x) - H(start) reaches `level`; inf if it never does."""
+        return hazards.reached(self.hazard, level, start)[()]
 
     def replace(self, **changes: Any) -> "Model":
         """A model like this one, with some arguments changed. `params` is merged with the present ones."""
@@ -78,6 +122,39 @@ class Model:
         given["params"] = {k: v for k, v in self.params.items() if k in names} | dict(changes.get("params") or {})
         return Model(**given)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON. Its rates must be formulas, numbers or tables."""
+        from growfrag._files.models import save_model
+
+        save_model(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Model":
+        """Read a model that `save` wrote."""
+        from growfrag._files.models import load_model
+
+        return load_model(path)
+
+    @property
+    def _noise(self) -> GrowthNoise | None:
+        """The growth noise, if it varies anything."""
+        return self.growth_noise if self.growth_noise and self.growth_noise.cv else None
+
+    @property
+    def _feedback(self) -> GrowthNoise | None:
+        """The growth noise, if it changes sizes as well as times."""
+        return self._noise if "division" in self._given or self.control == "timer" else None
+
+    def _departures(self) -> list[str]:
+        """How the chain of birth sizes differs from the paper's."""
+        departures = {
+            f'the control "{self.control}"': self.control != "sizer",
+            f"{self.stages:g} stages": self.stages != 1,
+            f"the split {self._split!r}": self._split.fixed != 0.5,
+            "growth noise that changes its sizes": self._feedback,
+        }
+        return [text for text, present in departures.items() if present]
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Model cannot be changed. Make another with model.replace({name}=...).")
 
@@ -88,7 +165,8 @@ class Model:
         return partial(Model, **self._given), ()
 
     def _key(self) -> tuple[Any, ...]:
-        return tuple((name, _hashable(value)) for name, value in self._given.items())
+        given = self._given | {"split": self._split.text or id(self.split)}
+        return tuple((name, _hashable(value)) for name, value in given.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -97,8 +175,9 @@ class Model:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        shown = {name: getattr(self, name) for name in self._given} | {"params": dict(self.params)}
-        return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items() if value != {})})"
+        names = [name for name, value in self._given.items() if name not in _DEFAULTS or value != _DEFAULTS[name]]
+        texts = {"params": dict(self.params), "control": f'"{self.control}"', "split": self._split}
+        return f"Model({', '.join(f'{name}={texts.get(name) or getattr(self, name)}' for name in names)})"
 
 
 def require_model(model: Any) -> Model:
@@ -106,6 +185,13 @@ def require_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise InputError(f'Expected a Model, such as Model(division="x^2"), not a {type(model).__name__}.')
     return model
+
+
+def _stages(stages: Any) -> float:
+    value = number("stages", stages)
+    if not MIN_STAGES <= value <= MAX_STAGES:
+        raise InputError(f"stages must be from {MIN_STAGES} to {MAX_STAGES:,}, not {value:g}.")
+    return int(value) if value.is_integer() else value
 
 
 def _parameters(params: Mapping[str, float] | None) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Figures of laws and of samples."""
+"""Figures of laws."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from growfrag._core.arguments import Array
 from growfrag._model.distribution import Distribution, GridDistribution
 from growfrag._plots.canvas import new_figure, tidy
 
@@ -41,22 +40,4 @@ def law_figure(law: Distribution, title: str) -> Figure:
     if (mean := law.mean()) < ax.get_xlim()[1]:
         ax.axvline(mean, color="0.4", linestyle=":", label=f"mean {mean:.4g}")
         ax.legend(frameon=False)
-    return figure
-
-
-def draw_histogram(values: Array, ax: Axes, **style: Any) -> None:
-    """A histogram, scaled as a density of all the values though it leaves out the farthest."""
-    bins = int(np.clip(np.sqrt(values.size), 5, 80))
-    counts, edges = np.histogram(values, bins, range=tuple(np.quantile(values, [0, 0.999])))
-    ax.stairs(counts / values.size / np.diff(edges), edges, fill=True, alpha=0.4, **style)
-    ax.set(ylabel="density")
-
-
-def sample_figure(sizes: Array, title: str) -> Figure:
-    """The start of a few lineages, and the histogram of all birth sizes."""
-    figure, (left, right) = new_figure(title, columns=2)
-    left.plot(sizes[:3, :60].T, marker=".", linewidth=0.8)
-    left.set(xlabel="generation", ylabel="birth size")
-    draw_histogram(sizes, right)
-    right.set(xlabel="birth size")
     return figure

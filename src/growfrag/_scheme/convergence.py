@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from growfrag._core import arguments
-from growfrag._core.errors import InputError
+from growfrag._core.errors import InputError, warn
 from growfrag._model.distances import METRICS, distance
 from growfrag._model.distribution import GridDistribution
 from growfrag._model.model import Model
 from growfrag._scheme.finite_volume import FiniteVolume
 from growfrag._scheme.grid import unit_count
+from growfrag._solve.invariant import invariant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +29,8 @@ def convergence(model: Model, a: float = 10, h: ArrayLike | None = None, metric:
         metric: One of the metrics of `distance`.
 
     Returns:
-        The columns `h`; `difference`, the distance between the measures for h and 2h; and `order`, the slope
-        of log(difference) against log(h) since the row before.
+        The columns `h`; `difference`, the distance between the measures for h and 2h; `error`, the distance
+        from the accurate law; and `order`, the slope of log(difference) against log(h) since the row before.
     """
     import pandas as pd
 
@@ -52,4 +53,11 @@ def convergence(model: Model, a: float = 10, h: ArrayLike | None = None, metric:
         difference -= [measure(n // 2).masses[-1] / 2 for n in counts]
     with np.errstate(divide="ignore", invalid="ignore"):
         order = np.diff(np.log(difference), prepend=np.nan) / np.diff(np.log(steps), prepend=np.nan)
-    return pd.DataFrame({"h": steps, "difference": difference, "order": order})
+    try:
+        law = invariant(model, tol=1e-9)
+    except InputError as reason:
+        warn(f"The column error is empty, for want of an accurate law. {reason}")
+        error = [np.nan] * len(counts)
+    else:
+        error = [distance(measure(n), law, metric, model=model) for n in counts]
+    return pd.DataFrame({"h": steps, "difference": difference, "error": error, "order": order})

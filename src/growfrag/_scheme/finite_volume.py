@@ -24,6 +24,16 @@ _TAIL_MASS = 1e-5  # More than this in the tail unit: a is too small.
 _FEW_UNITS, _NEARLY_ALL = 5, 0.95  # So much in so few units: h is too coarse.
 
 
+def require_papers_model(model: Any) -> Model:
+    """`model`, if its chain of birth sizes is the paper's."""
+    if departures := require_model(model)._departures():
+        raise InputError(
+            "The paper's scheme is for a sizer with one stage and equal halves, but this model has "
+            f"{' and '.join(departures)}. Leave out a and h: invariant and sample take any model."
+        )
+    return model
+
+
 class FiniteVolume:
     """The chain of birth sizes on a grid of range `a` and mesh size `h`.
 
@@ -32,7 +42,7 @@ class FiniteVolume:
     """
 
     def __init__(self, model: Model, a: float, h: float) -> None:
-        self._model, self._a = require_model(model), arguments.positive("a", a)
+        self._model, self._a = require_papers_model(model), arguments.positive("a", a)
         self._n = grid.unit_count(self._a, arguments.positive("h", h))
         self._size = self._n // 2 + 1
         self._increments = grid.increments(model, self._a, self._n)

@@ -1,0 +1,75 @@
+"""The commands about sizes over time."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import growfrag as gf
+from growfrag._cli import options
+from growfrag._cli.laws import law_table, summary
+from growfrag._cli.report import Report, columns, digits_within, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def steady(
+    model: "gf.Model",
+    view: options.View = "population",
+    tol: Annotated[float, Option(help="Error wanted in the cdf.")] = 1e-8,
+) -> Report:
+    """The steady sizes in a population, or along a lineage over time."""
+    state = gf.steady_state(model, view, tol)
+    title, error = f"Steady {state.sizes.label}\n{model}", state.sizes.error
+    values = summary(state.sizes) | {"mean_birth_size": state.birth_sizes.mean()}
+    values |= {"malthus": state.malthus, "period": state.period}
+    shown = {name: value for name, value in values.items() if value} | {"cdf_within": f"{error:.1e}"}
+
+    def figure() -> "Figure":
+        from growfrag._plots.dynamics import steady_figure
+
+        return steady_figure(state, title)
+
+    data = {"model": model, "view": view, "error": error, **values}
+    return Report(f"{title}\n\n{listing(shown, digits_within(error))}", data, lambda: law_table(state.sizes), figure)
+
+
+def evolve(
+    model: "gf.Model",
+    start: Annotated[str, Option(help='The size at time 0, or a density of sizes such as "x*exp(-3*x)".')],
+    time: Annotated[float | None, Option(help="The last of 201 evenly spaced times.")] = None,
+    times: Annotated[list[str] | None, Option(metavar="LIST", help="Instead: the times, such as 0,1,2.5.")] = None,
+    view: options.View = "population",
+    tol: Annotated[float, Option(help="Relative error wanted in the count and the mean size.")] = 1e-4,
+) -> Report:
+    """Sizes in time, by the growth-fragmentation equation."""
+    import numpy as np
+    import pandas as pd
+
+    from growfrag._core.arguments import positive
+
+    if (time is None) == (times is None):
+        raise gf.InputError("Give one of --time and --times, for example --time 5.")
+    grid = options.numbers("--times", times) if times else np.linspace(0, positive("--time", time), 201)
+    result = gf.evolve(model, _size_or_density(start), grid, view, tol)
+    table = pd.DataFrame({"time": result.times, "count": result.count, "mean": result.mean})
+    title = f"Evolution of {result.sizes[0].label}, from {start}\n{model}"
+
+    def figure() -> "Figure":
+        from growfrag._plots.dynamics import evolution_figure
+
+        return evolution_figure(result, title)
+
+    form = f".{digits_within(result.error / 100)}g"
+    text = columns(table if times else table[::20], count=form, mean=form)
+    data = {"model": model, "view": view, "start": _size_or_density(start), "error": result.error, "rows": table}
+    return Report(
+        f"{title}\n\n{text}\n\nCount and mean are within {result.error:.1e} of themselves.", data, lambda: table, figure
+    )
+
+
+def _size_or_density(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,42 @@
+"""Cell-to-cell variation in the speed of growth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from growfrag._core.arguments import Array, number
+from growfrag._core.errors import InputError
+
+MAX_CV = 3
+
+
+@dataclass(frozen=True)
+class GrowthNoise:
+    """A log-normal factor of mean 1 on each cell's growth rate.
+
+    Args:
+        cv: The factor's coefficient of variation.
+        inheritance: The correlation of its logarithm between mother and daughter, which makes that an AR(1)
+            process. Sisters are independent given their mother.
+    """
+
+    cv: float
+    inheritance: float = 0.0
+
+    def __post_init__(self) -> None:
+        cv, inheritance = number("The growth noise's cv", self.cv), number("inheritance", self.inheritance)
+        if not 0 <= cv <= MAX_CV:
+            raise InputError(f"The growth noise's cv must be from 0 to {MAX_CV}, not {cv:g}. For 10%, give 0.1.")
+        if not -1 < inheritance < 1:
+            raise InputError(f"inheritance is a correlation, so it must lie between -1 and 1, not {inheritance:g}.")
+        vars(self).update(cv=cv, inheritance=inheritance)
+
+    @property
+    def _sigma(self) -> float:
+        """The standard deviation of the factor's logarithm."""
+        return math.sqrt(math.log1p(self.cv**2))
+
+    def _factor(self, score: Array) -> Array:
+        """The factor of a cell with this standard normal score."""
+        return np.exp(self._sigma * score - self._sigma**2 / 2)

@@ -1,0 +1,1 @@
+"""Exact random answers: chains, lineages and trees."""

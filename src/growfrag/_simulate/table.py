@@ -1,0 +1,69 @@
+"""The cell table: the one shape in which cells travel."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from growfrag._core.arguments import Array, Integers
+from growfrag._core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_ROWS = 50_000_000
+COLUMNS = (
+    "lineage",
+    "generation",
+    "cell",
+    "parent",
+    "birth_time",
+    "lifetime",
+    "birth_size",
+    "division_size",
+    "growth_rate",
+    "divided",
+)
+
+
+def cell_table(parent: Integers, **columns: Any) -> "pd.DataFrame":
+    """The table of these arrays, which are not copied. A `parent` of -1 is missing."""
+    import pandas as pd
+
+    columns["parent"] = pd.arrays.IntegerArray(parent, parent < 0)
+    if "growth_rate" not in columns:
+        columns["growth_rate"] = growth_rates(columns["birth_size"], columns["division_size"], columns["lifetime"])
+    return pd.DataFrame({name: columns[name] for name in COLUMNS}, copy=False)
+
+
+def growth_rates(born: Array, divided: Array, lifetimes: Array) -> Array:
+    """The mean rate of exponential growth, log(division size / birth size) / lifetime.
+
+    It is NaN for a cell that grew by too little for floats to tell the rate to six digits.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rates = np.log(divided / born)
+        rates[np.abs(rates) < 1e-10] = np.nan
+        return np.divide(rates, lifetimes, out=rates)
+
+
+def require_columns(cells: Any, *names: str) -> None:
+    """Refuse what is not a cell table with these columns, complete."""
+    if not hasattr(cells, "columns"):
+        raise InputError(f"Expected a cell table, as simulate and grow return, not a {type(cells).__name__}.")
+    if missing := [name for name in names if name not in cells.columns]:
+        raise InputError(f"The cell table lacks the column {', '.join(missing)}. Give one from simulate or grow.")
+    if not len(cells):
+        raise InputError("The cell table has no rows.")
+    for name in names:
+        if name != "parent" and cells[name].isna().any():
+            raise InputError(f"The cell table has gaps in its column {name}. Fill them, or drop those rows.")
+
+
+def mother_rows(cells: "pd.DataFrame") -> Integers:
+    """The row of each cell's mother, or -1 if she is not in the table."""
+    import pandas as pd
+
+    labels = pd.Index(cells["cell"])
+    if not labels.is_unique:
+        raise InputError("The cell table's column cell repeats a label. Give each cell its own.")
+    return np.asarray(labels.get_indexer(cells["parent"]), dtype=np.int64)

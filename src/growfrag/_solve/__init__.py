@@ -1,0 +1,1 @@
+"""Deterministic answers to a tolerance."""
