@@ -16,3 +16,13 @@ def dense_invariant(n, a=10.0):
     matrix[:, -1] = survival[:, -1]
     vector = eigs(matrix.T, k=1, tol=1e-12, v0=np.ones(len(matrix)))[1][:, 0].real
     return vector / vector.sum()
+
+
+def example_1_sf(x):
+    """The exact P(birth size > x) for g = x, B = x^2. With q = 1/4, half its square is a sum of q^k·Exp(1)."""
+    k = np.arange(1, 31)
+    factors = 1 - 0.25 ** (k - k[:, None])
+    np.fill_diagonal(factors, 1)
+    return sum(
+        np.exp(-(x**2) / 2 * 4.0**j) / product for j, product in zip(k[:12], factors[:12].prod(axis=1), strict=True)
+    )

@@ -8,7 +8,7 @@ import sys
 import numba
 import numpy
 
-NAMES = ("scheme",)
+NAMES = ("scheme", "accurate", "cells")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

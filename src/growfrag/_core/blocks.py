@@ -51,7 +51,7 @@ def make_blocks(shape: tuple[int, int], rng: np.random.Generator) -> list[Block]
     """Cut a job of shape (lineages, generations) into blocks."""
     lineages, generations = shape
     entropy = tuple(rng.integers(1 << 63, size=2).tolist())
-    size = INTERLEAVED * max(1, _CHUNK // (INTERLEAVED * generations))
+    size = INTERLEAVED * max(1, 4 * _CHUNK // (INTERLEAVED * generations))
     return [Block(i, min(i + size, lineages), generations, entropy) for i in range(0, lineages, size)]
 
 

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 _WORTH_TABLES = 30_000  # For fewer cells, making the tables takes longer than they save.
 _BELOW, _ABOVE = -1.0, -2.0
+_RESOLVED = 1 + 1e-6  # Growth by a smaller factor would show the error of the tables.
 
 
 class OutOfRange(Exception):
@@ -109,7 +110,7 @@ class Cycle:
     def grown(self, born: Array, times: Array) -> Array:
         """The sizes after these times of growth, for cells with a growth factor of 1."""
         sizes = lookup.values(self._growth, lookup.values(self._times, born) + times)
-        missed = ~(sizes > born * (1 + 1e-6))
+        missed = ~(sizes > born * _RESOLVED)
         sizes[missed] = np.minimum(self.time.advance(born[missed], times[missed]), self.time.high)
         return sizes
 
@@ -159,16 +160,6 @@ def _inherit(correlation: float, mothers: Array, scores: Array) -> None:
 
 
 @kernel
-def _slowly(clock: Panels, solid: bool, born: float, wait: float) -> float:
-    if born < clock.edges[0]:
-        return _BELOW
-    divided = advance_one(clock, born, wait)
-    if divided <= clock.edges[-1]:
-        return divided
-    return max(born, clock.edges[-1]) if solid else _ABOVE
-
-
-@kernel
 def _run(
     forward: Table,
     inverse: Table,
@@ -181,28 +172,35 @@ def _run(
     column: int,
 ) -> float:
     adder, solid, daughters = rules
-    there, there_first, there_shift = forward
-    back, back_first, back_shift = inverse
     low, high = clock.edges[0], clock.edges[-1]
-    levels = np.empty(INTERLEAVED)
+    ends = np.empty(INTERLEAVED)
     for group in range(0, len(sizes), INTERLEAVED):
         count = min(INTERLEAVED, len(sizes) - group)
         for step in range(len(waits)):
-            for k in range(0 if adder else count):
-                levels[k] = look_up(there, there_first, there_shift, sizes[index(group + k)])
+            fine = True
+            if adder:
+                for k in range(count):
+                    born = sizes[index(group + k)]
+                    ends[k] = born + waits[step, index(group + k)]
+                    if born < low or ends[k] > high:
+                        return _BELOW if born < low else _ABOVE
+            else:
+                for k in range(count):
+                    row = index(group + k)
+                    ends[k] = look_up(forward.rows, forward.first, forward.shift, sizes[row]) + waits[step, row]
+                for k in range(count):
+                    ends[k] = look_up(inverse.rows, inverse.first, inverse.shift, ends[k])
+                    fine &= ends[k] > sizes[index(group + k)] * _RESOLVED
+            # The rare slow way has a loop of its own, which leaves the loops above their registers.
+            for k in range(0 if fine else count):
+                born = sizes[group + k]
+                if not ends[k] > born * _RESOLVED:
+                    ends[k] = advance_one(clock, born, waits[step, group + k])
+                    if born < low or (ends[k] > high and not solid):
+                        return _BELOW if born < low else _ABOVE
+                    ends[k] = max(born, min(ends[k], high))
             for k in range(count):
                 row = index(group + k)
-                born, wait = sizes[row], waits[step, row]
-                if adder:
-                    divided = born + wait
-                    if born < low or divided > high:
-                        return _BELOW if born < low else _ABOVE
-                else:
-                    divided = look_up(back, back_first, back_shift, levels[k] + wait)
-                    if not divided > born * (1 + 1e-6):
-                        divided = _slowly(clock, solid, born, wait)
-                        if divided < 0:
-                            return divided
-                sizes[row] = divided * shares[step, row]
-                out[row, index(column + step)] = sizes[row] if daughters else divided
+                sizes[row] = ends[k] * shares[step, row]
+                out[row, index(column + step)] = sizes[row] if daughters else ends[k]
     return 0.0

@@ -82,10 +82,10 @@ def look_up(rows: Array, first: int, shift: int, x: float) -> float:
     pattern = bits(x)
     i = min(index((pattern >> shift) - first), index(len(rows) - 1))
     t = (pattern & ((1 << shift) - 1)) * (1.0 / (1 << shift)) - 0.5
-    square = t * t
-    lower = (rows[i, 0] + rows[i, 1] * t) + (rows[i, 2] + rows[i, 3] * t) * square
-    upper = (rows[i, 4] + rows[i, 5] * t) + (rows[i, 6] + rows[i, 7] * t) * square
-    return lower + upper * (square * square)
+    value = rows[i, _TERMS - 1]
+    for k in range(_TERMS - 2, -1, -1):
+        value = value * t + rows[i, k]
+    return value
 
 
 def values(table: Table, x: Array) -> Array:

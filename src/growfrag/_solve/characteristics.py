@@ -98,17 +98,17 @@ def _daughters(sizes: Array, shares: Array, chances: Array) -> Daughters:
     for j in range(nodes):
         room += min(j + 2, 2 * len(shares))
     starts, targets, weights = np.zeros(nodes + 1, np.int64), np.empty(room, np.int32), np.empty(room)
-    lost, end = np.zeros(nodes), 0
+    lost, belows, end = np.zeros(nodes), np.zeros(len(shares), np.int64), 0
     for j in range(nodes):
-        below = max(np.searchsorted(sizes, sizes[j] * shares[0]) - 1, 0)
         for k in range(len(shares)):
             size = sizes[j] * shares[k]
             if size <= sizes[0]:
                 lost[j] += chances[k]
                 end = _add(targets, weights, starts[j], end, 0, chances[k])
                 continue
-            while sizes[below + 1] < size:
-                below += 1 if len(shares) > 2 else np.searchsorted(sizes, size) - 1 - below
+            while sizes[belows[k] + 1] < size:  # A larger mother has a larger daughter.
+                belows[k] += 1
+            below = belows[k]
             upper = chances[k] * (size - sizes[below]) / (sizes[below + 1] - sizes[below])
             end = _add(targets, weights, starts[j], end, below, max(chances[k] - upper, 0.0))
             end = _add(targets, weights, starts[j], end, below + 1, upper)
@@ -138,7 +138,8 @@ def _advance(
             masses[j] = born[j] = 0.0
             masses[min(j + 1, nodes - 1)] += left if left > 1e-200 else 0.0
             total += left
-        masses *= 1 / total
+        for j in range(nodes):
+            masses[j] *= 1 / total
         growth += np.log(total)
         leaks[0] += below / total
         leaks[1] += masses[-1]

@@ -107,7 +107,7 @@ class _Mesh:
         x = series.points(left, right, t)
         rates = self._hazard.density(x) * x * (series.log_widths(left, right) / 2)[:, None]
         rates *= (2 * _STEP / np.maximum(rates @ weights, 2 * _STEP))[:, None]  # Where halving had to stop.
-        beyond = _sweep(rates, _rising(nodes), weights, self.per_octave)
+        beyond = _sweep(rates, _rising(nodes), _rising(nodes)[::-1, ::-1].copy(), weights, self.per_octave)
         total = (rates @ weights).sum() + beyond
         return rates @ series.from_gauss(nodes) / total, beyond / total
 
@@ -128,10 +128,9 @@ def _rising(nodes: int) -> Array:
 
 
 @summing
-def _sweep(values: Array, rising: Array, weights: Array, per_octave: int) -> float:
+def _sweep(values: Array, rising: Array, falling: Array, weights: Array, per_octave: int) -> float:
     """Turn the hazard at the nodes into S·w, in place. Returns w at the top, on the same scale."""
     panels, nodes = values.shape
-    falling = rising[::-1, ::-1].copy()
     masses, term, product, w = np.zeros(panels), np.empty(nodes), np.empty(nodes), np.empty(nodes)
     # The mass between a panel and its double is what this octave has gathered so far, plus the lower part
     # of the octave above. Keeping the two apart avoids a sliding sum, which would have to subtract.
@@ -162,11 +161,17 @@ def _sweep(values: Array, rising: Array, weights: Array, per_octave: int) -> flo
             masses[i] += weights[a] * values[i, a]
         gathered += masses[i]
         if gathered > 1e200:
-            values[i:] *= 1e-200
-            masses[i:] *= 1e-200
-            above *= 1e-200
+            _scale(values.reshape(-1)[i * nodes :], 1e-200)
+            _scale(masses[i:], 1e-200)
+            _scale(above, 1e-200)
             gathered, beyond = gathered * 1e-200, beyond * 1e-200
     return beyond
+
+
+@summing
+def _scale(values: Array, factor: float) -> None:
+    for k in range(len(values)):  # As `values[i:] *= factor` this would take seconds to compile.
+        values[k] *= factor
 
 
 def _masses(density: Array) -> Array:

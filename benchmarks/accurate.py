@@ -1,0 +1,81 @@
+"""The accurate solver and the exact sampler."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import growfrag as gf
+from harness import at_most, compilation, exponentials, faster, race, seconds, verdict
+from peers import dense_invariant, example_1_sf
+
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "work-precision.png"
+
+
+def model():
+    return gf.Model(growth="x", division="x^2")
+
+
+def error(cdf, x):
+    return np.abs(1 - cdf - example_1_sf(x)).max()
+
+
+def solver_error(tol):
+    x = np.linspace(0, 5, 2001)
+    return error(gf.invariant(model(), tol).cdf(x), x)
+
+
+def grid_error(masses):
+    return error(np.cumsum(masses[:-1]), np.linspace(0, 5, len(masses))[1:])
+
+
+def scheme(n):
+    return gf.FiniteVolume(model(), 10, 10 / n).invariant().masses
+
+
+def work_precision():
+    figure = Figure(figsize=(6.5, 4.2), layout="constrained")
+    ax = figure.add_subplot()
+    for label, solve, sizes in (
+        ("dense scheme", dense_invariant, 200 * 2 ** np.arange(7)),
+        ("matrix-free scheme", scheme, 200 * 4 ** np.arange(9)),
+    ):
+        times = race(*(lambda n=int(n), solve=solve: solve(n) for n in sizes), rounds=3)
+        ax.loglog(times, [grid_error(solve(int(n))) for n in sizes], "o-", label=label)
+    tolerances = (1e-4, 1e-8, 1e-12)
+    times = race(*(lambda tol=tol: gf.invariant(model(), tol) for tol in tolerances), rounds=3)
+    ax.loglog(times, [solver_error(tol) for tol in tolerances], "*", markersize=12, label="invariant, at any tol")
+    ax.set(xlabel="seconds, from formula to law", ylabel="largest error of the cdf", title="g(x) = x, B(x) = x²")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    figure.savefig(FIGURE, dpi=110)
+    print(f"  wrote docs/figures/{FIGURE.name}")
+
+
+def main():
+    ours, peer = race(lambda: [gf.invariant(model(), 1e-10) for _ in range(20)], lambda: dense_invariant(3200))
+    errors = f"error {solver_error(1e-10):.0e}, against the dense matrix, error {grid_error(dense_invariant(3200)):.0e}"
+    faster(f"Example 1, {errors}", ours / 20, peer, 5)
+
+    formula, function, floor = race(
+        lambda: gf.sample(gf.Model(hazard="x + x^3/(1 + x)"), 10**4, 1000, rng=0),
+        lambda: gf.sample(gf.Model(hazard=lambda x: x + x**3 / (1 + x)), 10**4, 1000, rng=0),
+        exponentials,
+        rounds=11,
+    )
+    at_most("10^7 exact samples in 1,000 lineages against 10^7 exponentials", formula, floor, 2)
+    at_most("the same for a Python function", function, floor, 2)
+
+    others = {
+        "sizer, 10 stages": {"hazard": "x", "stages": 10},
+        "sizer, uniform split": {"hazard": "x", "split": "uniform()"},
+        "adder, 10 stages, beta split": {"hazard": 10, "control": "adder", "stages": 10, "split": "beta(50, 50)"},
+        "timer, linear growth, split 0.4": {"growth": 1, "hazard": "x^2", "control": "timer", "split": 0.4},
+    }
+    for name, arguments in others.items():
+        jobs = [lambda of=of, given=arguments: gf.invariant(gf.Model(**given), of=of) for of in ("birth", "lifetime")]
+        birth, lifetime = race(*jobs, rounds=3)
+        measured = f"birth size {seconds(birth)}, lifetime {seconds(lifetime)}"
+        verdict(f"{name}, to 1e-8", measured, "under 1 s", max(birth, lifetime) < 1)
+    work_precision()
+    compilation("invariant and sample", "gf.sample(gf.Model(division='x^2'), 10**5)")
