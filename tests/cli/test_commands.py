@@ -61,7 +61,8 @@ def test_simulate_gives_lineages_trees_and_films(run):
     assert run("simulate", *model, *tree, "--plot", "b.png", "--json").json["alive"] == 300
     assert Path("t.nwk").read_text().count(":") == 599 and "frame" in pd.read_csv("b.csv")
     assert run("simulate", *model, "--cells", 50, "--constant", "--plot", "c.png", "--json").json["cells"] == 50
-    assert is_png("a.png") and is_png("b.png") and is_png("c.png")
+    assert run("simulate", "--division", "x^2", "--cells", "4e0", "--seed", 1, "--plot", "d.png").status == 0
+    assert all(is_png(f"{name}.png") for name in "abcd")
 
 
 def test_check_steady_and_evolve(run):
@@ -112,6 +113,7 @@ def test_warnings_reach_standard_error_and_the_json(run):
         (("simulate", "--hazard", "x", "--time", 3, "--lineages", 2), "--lineages cannot be used"),
         (("simulate", "--hazard", "x", "--time", 300), "outgrow"),
         (("simulate", "--hazard", "x", "--noise-cv", 0.1), "without --interval"),
+        (("simulate", "--hazard", "x", "--out", "a.csv", "--newick", "a.csv"), "in use"),
         (("evolve", "--hazard", "x", "--start", 1), "--time"),
         (("check", "--hazard", "exp(-x)", "--plot", "a.png"), "no drift bound"),
         (("converge", "--hazard", "x", "--h", "fine"), "takes numbers"),

@@ -67,3 +67,11 @@ def test_a_function_cannot_be_saved_and_nothing_is_written(tmp_path):
     with pytest.raises(gf.InputError, match="Python function"):
         gf.Model(hazard=abs).save(tmp_path / "model.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_split_is_never_changed_by_pickling():
+    model = gf.Model(hazard="x", split=stats.truncate(stats.Normal(mu=0.5, sigma=0.05), 0, 1))
+    try:
+        assert pickle.loads(pickle.dumps(model)).split.icdf(0.9) == pytest.approx(model.split.icdf(0.9))
+    except gf.InputError as error:  # Some versions of SciPy lose its parameters.
+        assert "does not survive pickling" in str(error)

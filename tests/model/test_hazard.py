@@ -45,5 +45,7 @@ def test_ends_of_the_hazard():
     assert gf.Model(hazard="x").cumulative_hazard(1, start=3) == pytest.approx(-4)
     with pytest.raises(gf.InputError, match="not integrable at 0"):
         gf.Model(hazard="1/x").cumulative_hazard(1)
+    with pytest.warns(gf.GrowfragWarning, match="singular near x = 1 "):
+        gf.Model(hazard="abs(x - 1)^-0.9").cumulative_hazard(2)
     with pytest.warns(gf.GrowfragWarning, match="too rough"):
         gf.Model(hazard=lambda x: 1 + np.random.default_rng(0).random(np.shape(x))).cumulative_hazard(2, 1)

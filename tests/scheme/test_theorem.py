@@ -34,6 +34,11 @@ def test_the_norm_shows_the_mesh_term_and_the_truncation_term():
     assert by_a["truncation"].to_numpy() == pytest.approx(7 / 3 * np.exp(-3 * by_a["a"].to_numpy() ** 2 / 8), rel=0.01)
 
 
+def test_a_range_far_beyond_the_cells_changes_nothing():
+    norms = gf.kernel_error(gf.Model(hazard="x^7"), [3, 10], 0.1)["norm"]
+    assert norms[1] == pytest.approx(norms[0], rel=0.01)
+
+
 def test_the_norm_needs_a_finite_lyapunov_function():
     with pytest.raises(gf.InputError, match="not integrable at 0"):
         gf.kernel_error(gf.Model(hazard="1 + 1/x"), 10, 0.1)

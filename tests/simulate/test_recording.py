@@ -96,3 +96,14 @@ def test_cells_that_fall_between_frames_are_reported_and_bridged():
 def test_bad_input(call, message):
     with pytest.raises(gf.InputError, match=message):
         call(gf.simulate(ADDER, 5, start=1, rng=0))
+
+
+def test_sizes_that_the_table_cannot_tell_come_with_a_warning():
+    stalling = gf.Model("2 - x", 0.02, growth_noise=gf.GrowthNoise(0.1))
+    with pytest.warns(gf.GrowfragWarning, match="stalled"):
+        gf.trajectories(stalling, gf.simulate(stalling, 50, start=1, rng=0), np.arange(300))
+    cells = gf.simulate(ADDER, 10, 20, rng=0)
+    with pytest.warns(gf.GrowfragWarning, match="did not grow as the model says"):
+        gf.snapshot(ADDER.replace(growth=1), cells, 2)
+    with pytest.warns(gf.GrowfragWarning, match="biased set"):
+        gf.microscope(ADDER, cells, 0.05, end=7)

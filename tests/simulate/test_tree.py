@@ -119,3 +119,10 @@ def test_bad_input_is_refused_before_a_tree_is_built(arguments, message, monkeyp
     monkeypatch.setattr("growfrag._simulate.tree._Tree.table", pytest.fail)
     with pytest.raises(gf.InputError, match=message):
         gf.grow(EXAMPLE, rng=0, **arguments)
+
+
+def test_a_constant_population_is_steady_under_a_lopsided_split():
+    model = gf.Model(hazard="x^10", split=0.02)
+    sizes = gf.grow(model, cells=30_000, constant=True, rng=0)["division_size"].sample(3000, random_state=0)
+    law = gf.steady_state(model, tol=1e-4).sizes
+    assert ks(sizes, law) > P_LEVEL > ks(sizes * 1.3, law)

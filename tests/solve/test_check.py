@@ -29,6 +29,10 @@ def test_a_grid_that_breaks_a_constraint_is_named():
         (lambda x: np.maximum(1.3, x), 2, True, "kink at x = 1.3"),
         ("x + (x > 1)/x", 2, False, "jumps at x = 1"),
         ("5*(x > 1)", 1, False, "jumps at x = 1"),
+        ("x + (x > 5000)", 2, False, "jumps at x = 5000"),
+        ("sqrt(abs(x - 1))", 1.5, True, "kink at x = 1"),
+        ("(1 + x)^3", 4, True, None),
+        ("x*(1 + sin(x))", None, False, "two multiples of a power"),
         ("1 + 1/x", 1, False, "infinite at 0"),
         ("sqrt(x)", 1.5, True, "infinite slope at 0"),
         ("x*(2 + sin(x))", 2, True, None),
@@ -49,7 +53,7 @@ def test_assumptions(hazard, alpha, ergodic, reason):
     x = found.X0 + np.geomspace(1e-4, 1e4, 5001)
     ratio = model.hazard(x) / x ** (alpha - 1)
     assert found.alpha == alpha and found.m * (1 - 1e-6) <= ratio.min() and ratio.max() <= found.M * (1 + 1e-6)
-    assert (found.drift["ratio"] <= found.drift["bound"] * (1 + 1e-9)).all()
+    assert (found.drift["share"] <= 1 + 1e-9).all()
 
 
 @pytest.mark.parametrize(
@@ -71,3 +75,10 @@ def test_the_burn_in_is_enough_and_two_generations_are_not():
     assert not found.ergodicity_theorem and 'control "adder"' in found.reasons[0]
     sizes = gf.sample(model, found.burn_in, 20_000, start=law.ppf(0.995), rng=0)
     assert ks(sizes[:, -1], law) > P_LEVEL > ks(sizes[:, 1], law)
+
+
+def test_a_size_that_lineages_leave_only_rarely_sets_the_mixing_rate():
+    # A cell escapes the lower sizes by outlasting a hazard of 6, and never comes back.
+    found = gf.check(gf.Model(hazard="5*(x > 1)*(x < 2.2) + (x > 40)"))
+    assert 1 - found.mixing_rate == pytest.approx(np.exp(-6), rel=0.01)
+    assert gf.check(gf.Model(hazard="100*(x > 1)*(x < 2.2) + 9*(x > 40)")).burn_in is None

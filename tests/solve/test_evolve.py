@@ -87,3 +87,18 @@ def test_evolution_agrees_with_trees_and_lineages():
 def test_bad_input(model, start, times, message):
     with pytest.raises(gf.InputError, match=message):
         gf.evolve(model, start, times)
+
+
+@pytest.mark.parametrize(("a", "b", "c", "d", "start", "time"), [(0, 1, 0, 1, 1e3, 1e-5), (1, 0, 1, 0, 1e-3, 1e-3)])
+def test_a_time_far_shorter_than_a_cell_cycle(a, b, c, d, start, time):
+    result = gf.evolve(gf.Model(f"{a} + {b}*x", f"{c} + {d}*x"), start, [time, 0.1])
+    assert (
+        np.abs(np.log([result.count, result.mean] / np.array(count_and_mean(a, b, c, d, start, result.times)))).max()
+        <= result.error
+    )
+
+
+def test_a_start_whose_mean_lies_in_its_far_tail_warns():
+    with pytest.warns(gf.GrowfragWarning, match="heavy a tail"):
+        result = gf.evolve(gf.Model("x", 1), stats.pareto(1.5), 0)
+    assert abs(result.mean[0] / 3 - 1) <= result.error

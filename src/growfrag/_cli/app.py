@@ -10,6 +10,7 @@ import typer
 import growfrag as gf
 from growfrag._cli import dynamics, laws, report, scheme, simulation
 from growfrag._cli.options import with_shared_options
+from growfrag._core.text import printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -45,7 +46,7 @@ def _root(
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     if str(message) not in report.doubts:
         report.doubts.append(str(message))
-        print(f"Warning: {message}", file=sys.stderr)
+        print(printable(f"Warning: {message}", keep="\n"), file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -59,5 +60,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="growfrag")
         except (gf.GrowfragError, MemoryError) as error:
             cause = "Memory ran out. Ask for less." if isinstance(error, MemoryError) else error
-            print(f"Error: {cause}", file=sys.stderr)
+            print(printable(f"Error: {cause}", keep="\n"), file=sys.stderr)
             sys.exit(2)

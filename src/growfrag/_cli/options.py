@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import growfrag as gf
-from growfrag._cli.report import Report, deliver
+from growfrag._cli.report import Report, deliver, wrote
 from growfrag._files.writing import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
 Range = Annotated[float | None, Option("--a", help="Range of the paper's grid; goes with --h.")]
 Mesh = Annotated[float | None, Option("--h", help="Mesh size of the paper's grid; a/h must be even.")]
 Seed = Annotated[int | None, Option(min=0, help="Seed of the random numbers. By default a new one, reported.")]
+SaveModel = Annotated[Path | None, Option(metavar="FILE", help="Save the model as JSON.")]
 View = Annotated[str, Option(help="population keeps both daughters; lineage keeps one.")]
 
 
@@ -44,7 +44,6 @@ def _model(
     growth_noise: Annotated[float | None, Option(metavar="CV", help="Variation of growth between cells.")] = None,
     inheritance: Annotated[float | None, Option(help="Correlation of that noise with the mother's.")] = None,
     model: Annotated[Path | None, Option(metavar="FILE", help="Load a model; the options above change it.")] = None,
-    save_model: Annotated[Path | None, Option(metavar="FILE", help="Save the model as JSON.")] = None,
 ) -> "Model":
     base = None if model is None else gf.Model.load(model)
     if (division is None) == (hazard is None) and (base is None or hazard is not None):
@@ -57,11 +56,7 @@ def _model(
             raise gf.InputError("--inheritance is that of the growth noise, so give --growth-noise too.")
         changes = {"cv": growth_noise, "inheritance": inheritance}
         given["growth_noise"] = dataclasses.replace(old or gf.GrowthNoise(0), **present(changes))
-    result = base.replace(**present(given)) if base else gf.Model(**present(given))
-    if save_model is not None:
-        result.save(save_model)
-        print(f"Wrote {save_model}", file=sys.stderr)
-    return result
+    return base.replace(**present(given)) if base else gf.Model(**present(given))
 
 
 def present(options: dict[str, Any]) -> dict[str, Any]:
@@ -97,6 +92,13 @@ def _parameters(pairs: list[str]) -> dict[str, float]:
     return params
 
 
+def whole(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    if not float(text).is_integer():
+        raise ValueError
+    return int(float(text))
+
+
 def numbers(option: str, texts: list[str]) -> list[float]:
     """The numbers of an option that may be repeated, or hold a list with commas."""
     try:
@@ -116,17 +118,39 @@ def _output(
     return functools.partial(deliver, out=out, plot=plot, as_json=json)
 
 
+def _check_paths(given: dict[str, Any]) -> None:
+    """Refuse a file that cannot be written, or that would replace an input or another result."""
+    targets = {name: path for name, path in given.items() if isinstance(path, Path) and name != "model"}
+    for name, path in targets.items():
+        check_target(path)
+        others = [other for key, other in targets.items() if key != name] + given.get("files", [])
+        others += [given["model"]] if given.get("model") and name != "save_model" else []
+        if path.resolve() in (Path(other).resolve() for other in others):
+            raise gf.InputError(
+                f'--{name.replace("_", "-")} would replace "{path}", which is in use. Give another name.'
+            )
+
+
 def with_shared_options(function: Callable[..., Report]) -> Callable[..., None]:
     """Give a command the output options, and the model options in place of its argument `model`."""
     own = dict(inspect.signature(function).parameters)
     model = dict(inspect.signature(_model).parameters) if own.pop("model", None) else {}
     output = dict(inspect.signature(_output).parameters)
+    if model:
+        own["save_model"] = inspect.Parameter(
+            "save_model", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=SaveModel
+        )
 
     def command(**given: Any) -> None:
-        send = _output(**{name: given.pop(name) for name in output})
+        _check_paths(given)
+        send, saved = _output(**{name: given.pop(name) for name in output}), None
         if model:
-            given["model"] = _model(**{name: given.pop(name) for name in model})
-        send(function(**given))
+            given["model"], saved = _model(**{name: given.pop(name) for name in model}), given.pop("save_model")
+        report = function(**given)
+        if saved is not None:
+            given["model"].save(saved)
+            wrote(saved)
+        send(report)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (model | own | output).values()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

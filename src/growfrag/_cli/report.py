@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import growfrag as gf
+from growfrag._core.text import printable
 from growfrag._files.writing import write_figure, write_table
 
 if TYPE_CHECKING:
@@ -33,14 +34,19 @@ def deliver(report: Report, out: Path | None, plot: Path | None, as_json: bool) 
     """Write the files, then print the result."""
     if out is not None:
         write_table(report.table(), out)
-        print(f"Wrote {out}", file=sys.stderr)
+        wrote(out)
     if plot is not None:
         write_figure(report.figure(), plot)
-        print(f"Wrote {plot}", file=sys.stderr)
+        wrote(plot)
     if as_json:
         print(json.dumps(_plain({**report.data, "warnings": doubts, "version": gf.__version__}), indent=2))
     else:
-        print(report.text)
+        print(printable(report.text, keep="\n"))
+
+
+def wrote(path: Path) -> None:
+    """Say that a file was written."""
+    print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
 def digits_within(error: float) -> int:

@@ -1,7 +1,6 @@
 """The command that simulates."""
 
 import secrets
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,8 +8,8 @@ from typer import Option
 
 import growfrag as gf
 from growfrag._cli import options
-from growfrag._cli.report import Report, listing
-from growfrag._files.writing import check_target, whole_file
+from growfrag._cli.report import Report, listing, wrote
+from growfrag._files.writing import whole_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,10 +18,17 @@ if TYPE_CHECKING:
 
 def simulate(
     model: "gf.Model",
-    generations: Annotated[int | None, Option(help="Cells in each lineage. By default 1000.")] = None,
-    lineages: Annotated[int | None, Option(help="Independent lineages. By default 1.")] = None,
+    generations: Annotated[
+        int | None, Option(parser=options.whole, metavar="N", help="Cells in each lineage. By default 1000.")
+    ] = None,
+    lineages: Annotated[
+        int | None, Option(parser=options.whole, metavar="N", help="Independent lineages. By default 1.")
+    ] = None,
     time: Annotated[float | None, Option(help="Grow a whole tree instead, up to this time.")] = None,
-    cells: Annotated[int | None, Option(help="Grow a whole tree instead, up to so many living cells.")] = None,
+    cells: Annotated[
+        int | None,
+        Option(parser=options.whole, metavar="N", help="Grow a whole tree instead, up to so many living cells."),
+    ] = None,
     constant: Annotated[bool, Option("--constant", help="Hold the tree at --cells until it is steady.")] = False,
     start: Annotated[float | None, Option(help="Birth size to start from. By default an invariant draw.")] = None,
     a: options.Range = None,
@@ -48,8 +54,6 @@ def simulate(
         others = {"time": time, "cells": cells, "constant": constant, "interval": interval, "newick": newick}
         options.refuse("with the paper's scheme, which gives only birth sizes along lineages", **others)
         return _by_scheme(scheme, shape, start, seed)
-    if newick is not None:
-        check_target(newick)
     if tree:
         options.refuse("for a tree, which --time or --cells asks for", generations=generations, lineages=lineages)
         if constant:
@@ -65,7 +69,7 @@ def simulate(
     if newick is not None:
         with whole_file(newick) as scratch:
             scratch.write_text(gf.newick(truth), encoding="utf-8")
-        print(f"Wrote {newick}", file=sys.stderr)
+        wrote(newick)
 
     def figure() -> "Figure":
         from growfrag._plots.cells import lineage_figure, tree_figure

@@ -6,8 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+from growfrag._core.arguments import number
 from growfrag._core.errors import InputError
-from growfrag._files.writing import whole_file
+from growfrag._files.writing import as_path, whole_file
 from growfrag._model.model import Model
 from growfrag._model.noise import GrowthNoise
 
@@ -49,7 +50,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a file that `save_model` wrote, or that a person wrote in the same form."""
     try:
-        return _model(_read(Path(path)))
+        return _model(_read(as_path(path)))
     except InputError as error:
         raise InputError(f'Cannot load the model "{path}". {error}') from None
 
@@ -86,9 +87,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _model(record: Any) -> Model:
     if not isinstance(record, dict) or record.pop("format", None) != FORMAT:
-        raise InputError(f'It lacks the field "format": "{FORMAT}". Give a file that Model.save wrote.')
+        raise InputError(
+            f'It lacks the field "format": "{FORMAT}", or has another format. Give a file that Model.save wrote.'
+        )
     version = record.pop("format_version", None)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
         raise InputError(f'It needs a whole number as "format_version", such as {VERSION}.')
     if version > VERSION:
         raise InputError(f"Its format_version is {version}, and this growfrag reads up to {VERSION}. Upgrade growfrag.")
@@ -100,6 +103,8 @@ def _model(record: Any) -> Model:
         if isinstance(table := record.get(name), dict | list):
             if not isinstance(table, dict) or table.keys() != {"x", "values"}:
                 raise InputError(f'The table of "{name}" must have the form {{"x": [...], "values": [...]}}.')
+            for item in (item for part in table.values() if isinstance(part, list) for item in part):
+                number(f'Each entry in the table of "{name}"', item)
             record[name] = table["x"], table["values"]
     if (noise := record.get("growth_noise")) is not None:
         if not isinstance(noise, dict) or noise.keys() - {"inheritance"} != {"cv"}:

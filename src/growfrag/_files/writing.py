@@ -18,6 +18,13 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 TABLE_SUFFIXES = (".csv", ".tsv")
 
 
+def as_path(path: object) -> Path:
+    """`path`, if it is one."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
+    return Path(path)
+
+
 def check_target(path: Path, suffixes: tuple[str, ...] = ()) -> None:
     """Refuse a path that cannot be written, before any work is spent on its contents."""
     if os.path.isdir(path):
@@ -31,7 +38,7 @@ def check_target(path: Path, suffixes: tuple[str, ...] = ()) -> None:
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch path beside `path`, which takes its place only if the block succeeds."""
-    check_target(Path(path))
+    check_target(as_path(path))
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:

@@ -30,18 +30,21 @@ def from_zero(rate: Rate, stretch: Stretch, least: float, high: float) -> tuple[
     if first > 2:
         return cumulative, 0.0
     # The range of floats ends before the integral does. The rest is that of the power law which holds there.
-    lower, upper = cumulative.between([low, low * 2**20], [low * 2**20, low * 2**40])
+    lower, upper, third = cumulative.between(low * 2.0 ** np.array([0, 20, 40]), low * 2.0 ** np.array([20, 40, 60]))
     if lower >= upper * (1 - 1e-9):
         raise InputError(
             f"The {rate.label} is not integrable at 0, so the hazard accumulated from 0 is infinite. "
             "Only a sizer can have such a hazard, and it must be integrated from a start above 0."
         )
-    return cumulative, float(lower**2 / (upper - lower))
+    rest = float(lower / (upper / lower - 1)) if lower else 0.0
+    if lower:  # It may be no power law.
+        cumulative.errors[0] += rest * min(1e3 * abs(third / upper / (upper / lower) - 1), 10)
+    return cumulative, rest
 
 
 def accumulated(rate: Rate, x: ArrayLike, start: ArrayLike) -> Array:
     """The integral from `start` to x."""
-    ends = np.broadcast_arrays(_points("x", x), _points("start", start))
+    ends = _paired(_points("x", x), start)
     low, high = np.minimum(*ends), np.maximum(*ends)
     if not (high > low).any():
         return np.zeros(low.shape)
@@ -58,9 +61,9 @@ def accumulated(rate: Rate, x: ArrayLike, start: ArrayLike) -> Array:
 
 def reached(rate: Rate, level: ArrayLike, start: ArrayLike) -> Array:
     """The point at which the integral from `start` reaches `level`."""
-    level, start = np.broadcast_arrays(floats("level", level), _points("start", start))
-    if not ((level >= 0) & (level < np.inf)).all():
-        raise InputError("level must be finite and at least 0.")
+    level, start = _paired(floats("level", level), start)
+    if not ((level == 0) | ((level >= 1e-200) & (level < np.inf))).all():
+        raise InputError("level must be 0, or finite and at least 1e-200.")
     if not level.any():
         return start.copy()
     scan, highest = Scan(rate), float(start.max())
@@ -89,6 +92,14 @@ def reached(rate: Rate, level: ArrayLike, start: ArrayLike) -> Array:
     return np.where(level == 0, start, x)
 
 
+def _paired(values: Array, start: ArrayLike) -> tuple[Array, ...]:
+    starts = _points("start", start)
+    try:
+        return np.broadcast_arrays(values, starts)
+    except ValueError:
+        raise InputError(f"start has the shape {starts.shape}. Give one, or one for each of {values.shape}.") from None
+
+
 def _points(name: str, values: ArrayLike) -> Array:
     points = floats(name, values)
     bad = ~((points == 0) | ((points >= SMALLEST) & (points <= LARGEST)))
@@ -101,6 +112,7 @@ def _judge(rate: Rate, cumulative: Cumulative) -> None:
     share = np.cumsum(cumulative.errors) / np.maximum(np.cumsum(cumulative.masses), 1.0)
     if share.max() > 1e-11:
         warn(
-            f"The {rate.label} is too rough near x = {cumulative.edges[share.argmax()]:.6g} to integrate to 13 "
-            f"digits; the result may be off by {share.max():.1g} of itself. Smooth the rate, or give it as a table."
+            f"The {rate.label} is too rough or singular near x = {cumulative.edges[cumulative.errors.argmax()]:.6g} "
+            f"to integrate to 13 digits. The result may be off by {share.max():.1g} of itself, and at a pole by any "
+            "amount. Smooth the rate, or give it as a table."
         )

@@ -47,7 +47,8 @@ def integrate(rate: Rate, low: float, high: float, floor: float = 1e-15) -> Cumu
         done = ((resolved | noise) & even) | (width < 8 * EPS)
         if (budget := budget - int(np.count_nonzero(~done))) < 0:
             done[:] = True
-        unresolved = np.where(resolved, 0, error * width)
+        # Next to a pole, the mass between one float and the next is not known.
+        unresolved = np.where(resolved, 0, error * width) + (width < 1e-12) * 4 * EPS * (most - least)
         accepted.append((left[done], coefficients[done] * width[done, None] / 2, unresolved[done]))
         left, right, earlier = left[~done], right[~done], np.repeat(error[~done], 2)
         middle = series.middles(left, right)

@@ -114,12 +114,14 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A model like this one, with some arguments changed. `params` is merged with the present ones."""
         given = dict(self._given)
+        for name in changes:
+            choice("The name of a change", name, ["growth", "division", "hazard", *_DEFAULTS])
         if changes.keys() & {"division", "hazard"}:
             given |= {"division": None, "hazard": None}
         given |= changes
         rates = [given.get(name) for name in ("growth", "division", "hazard")]
         names = {name for rate in rates if isinstance(rate, str) for name in names_in(rate)}
-        given["params"] = {k: v for k, v in self.params.items() if k in names} | dict(changes.get("params") or {})
+        given["params"] = {k: v for k, v in self.params.items() if k in names} | _parameters(changes.get("params"))
         return Model(**given)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -162,7 +164,7 @@ class Model:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, **self._given), ()
+        return partial(Model, **self._given | {"split": self._split.portable()}), ()
 
     def _key(self) -> tuple[Any, ...]:
         given = self._given | {"split": self._split.text or id(self.split)}

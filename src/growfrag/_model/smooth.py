@@ -117,7 +117,8 @@ def tabulate(
     octaves = np.unique(np.round(1.5 ** np.arange(18)))
     ladders, lost = [], 0.0
     for upper in (0, 1):
-        x = np.unique(np.clip(middle * 2.0 ** (octaves * (2 * upper - 1)), SMALLEST, LARGEST))[:: 2 * upper - 1]
+        with np.errstate(over="ignore"):
+            x = np.unique(np.clip(middle * 2.0 ** (octaves * (2 * upper - 1)), SMALLEST, LARGEST))[:: 2 * upper - 1]
         beyond = tail(x[:, None], np.full((len(x), 1), upper))[:, 0]
         last = int(np.argmax(beyond <= cut)) if beyond.min() <= cut else len(x) - 1
         ladders.append(x[: last + 1])

@@ -2,6 +2,7 @@
 
 import ast
 import numbers
+import pickle
 import reprlib
 from functools import cached_property
 from typing import Any
@@ -33,7 +34,8 @@ class Split:
             # SciPy's newer distributions have other names for these.
             self.sf = getattr(self.source, "sf", None) or self.source.ccdf
             self._ppf = getattr(self.source, "ppf", None) or self.source.icdf
-            self.source.pdf(0.5)
+            if np.isinf(self.source.pdf(self._ppf(0.37))) and float(self._ppf(0.37)) in (0, 1):
+                raise ValueError  # A discrete law, in SciPy's newer form.
         except (AttributeError, TypeError, ValueError):
             raise InputError(f"split must be {_EXAMPLES}, not {reprlib.repr(given)}.") from None
         if np.isnan([low, high]).any():
@@ -58,6 +60,24 @@ class Split:
         values = [repr(float(value)).removesuffix(".0") for value in getattr(self.source, "args", ())]
         values += [f"{name}={float(value)!r}" for name, value in getattr(self.source, "kwds", {}).items()]
         return f"{label}({', '.join(values)})"
+
+    def portable(self) -> Any:
+        """`source`, if pickling keeps it. SciPy 1.17 turns a truncated `Normal` into a standard one, for example."""
+        if self.text is None:
+            levels = np.array([0.1, 0.5, 0.9])
+            try:
+                kept = np.allclose(Split(pickle.loads(pickle.dumps(self.source))).ppf(levels), self.ppf(levels))
+            except (pickle.PickleError, AttributeError, TypeError, ValueError):
+                kept = False
+            if not kept:
+                raise InputError(
+                    f"The split {self!r} does not survive pickling, so it cannot go to another process. "
+                    'Give a named distribution of scipy.stats, such as "beta(20, 20)" or truncnorm.'
+                )
+        return self.source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Split, (self.portable(),)
 
     def __repr__(self) -> str:
         if self.fixed is not None:

@@ -34,13 +34,17 @@ class Survey:
         obstacle: Why no invariant law exists, or None.
     """
 
-    def __init__(self, model: Model, starts: Array | None = None, population: bool = False) -> None:
+    def __init__(
+        self, model: Model, starts: Array | None = None, population: bool = False, by_number: bool = False
+    ) -> None:
         self.model, self.clock = model, Clock(model)
         self.scan = Scan(self.clock.speed, *([model.growth] if model.hazard is model._rate else []))
         shares, weights = model._split.atoms(8, both=population)
-        # A population's mass follows each daughter in proportion to her share.
-        self.share = float(np.exp(np.average(np.log(shares), weights=weights * shares if population else weights)))
-        self._wait = self.clock.mean_wait()
+        # A population's mass follows each daughter in proportion to her share. Its number follows both alike, and
+        # meets divisions twice as often as a lineage does.
+        by_mass = population and not by_number
+        self.share = float(np.exp(np.average(np.log(shares), weights=weights * shares if by_mass else weights)))
+        self._wait = self.clock.mean_wait() / (1 + by_number)
         self.stretch = self._choose(starts)
         self.low, self.high = float(self.stretch.edges[0]), float(self.stretch.edges[-1])
         self.solid = self.high < LARGEST and self.scan.is_solid(self.high)
@@ -59,6 +63,16 @@ class Survey:
                 self.ceiling = min(4 * float(self._sizes[self._last]), self.high)
         self.obstacle = self._obstacle()
         self.middle = self._middle(starts)
+
+    @staticmethod
+    def of_population(model: Model) -> "Survey":
+        """The survey of a population with a steady state. Its number may settle where its mass does not."""
+        survey = Survey(model, population=True)
+        if survey.obstacle and model.control == "sizer" and survey._laps[0] < 1:
+            other = Survey(model, population=True, by_number=True)
+            survey = survey if other.obstacle else other
+        survey.require_law()
+        return survey
 
     def _lap_lengths(self, stretch: Stretch, wait: float, solid: bool = False) -> tuple[Array, Array]:
         """Sizes y, and L(y)/wait."""
@@ -152,7 +166,7 @@ class Survey:
     def require_law(self) -> None:
         """Raise if there is no invariant law, and warn if it is not the law of every lineage."""
         if self.obstacle:
-            raise InputError(f"This model has no invariant law. {self.obstacle}")
+            raise InputError(f"This model has no invariant law. {self.obstacle}{self._far_off()}")
         rising = self._laps[self._last :] < 1
         # One low sample far out may be a rate that oscillates faster than the scan looks.
         lasting = len(rising) > 20 and np.convolve(rising, np.ones(20), "valid").max() == 20
@@ -162,6 +176,11 @@ class Survey:
                 f"the sizes around {self.middle:.3g}. This is the law of lineages that start small, which never get "
                 "that large. Check the rates at large sizes."
             )
+
+    def _far_off(self) -> str:
+        """A hint for rates that are 0, or infinite, for all that floats can tell."""
+        hidden = self._laps.max() < 1e-50 or self._laps.min() > 1e3
+        return f" If cells divide outside {SMALLEST:.0e} to {LARGEST:.0e}, use another unit." * bool(hidden)
 
     def is_limit(self, upper: bool) -> bool:
         """Whether this end of the valid sizes is set by floats, rather than by the model."""

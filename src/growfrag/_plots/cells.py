@@ -20,7 +20,11 @@ _BRANCHES = 200  # The most cells of a tree that are drawn.
 def draw_histogram(values: Array, ax: Axes, **style: Any) -> None:
     """A histogram, scaled as a density of all the values though it leaves out the farthest."""
     bins = int(np.clip(np.sqrt(values.size), 5, 80))
-    counts, edges = np.histogram(values, bins, range=tuple(np.quantile(values, [0, 0.999])))
+    low, median, most, high = np.quantile(values, [0, 0.5, 0.95, 0.999])
+    high = min(high, max(10 * median, most))
+    if high - low <= 1e-6 * high:  # All are alike.
+        low, high = 0.9 * low, 1.1 * high or 1.0
+    counts, edges = np.histogram(values, bins, range=(low, high))
     ax.stairs(counts / values.size / np.diff(edges), edges, fill=True, alpha=0.4, **style)
     ax.set(ylabel="density")
 

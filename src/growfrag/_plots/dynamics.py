@@ -36,6 +36,15 @@ def evolution_figure(evolution: "Evolution", title: str) -> Figure:
     """The density over time with its mean, and the count in a population."""
     figure, axes = new_figure(title, columns=2 + (evolution.view == "population"))
     order = np.argsort(evolution.times)
+    draw_mean(evolution, axes[1])
+    for ax in axes[2:]:
+        ax.semilogy(evolution.times[order], evolution.count[order], marker="o" if len(order) < 20 else None)
+        ax.set(xlabel="time", ylabel="cells for each at the start")
+    if len(order) <= 6:
+        for i in order:
+            draw_law(evolution.sizes[i], axes[0], label=f"time {evolution.times[i]:g}")
+        axes[0].legend(frameon=False)
+        return figure
     edges = np.linspace(0, max(law.ppf(0.995) for law in evolution.sizes) * 1.05, 151)
     density = np.array([np.diff(evolution.sizes[i].cdf(edges)) for i in order]).T / edges[1]
     # A start from one size is a spike, which would leave no colours for the rest.
@@ -44,8 +53,4 @@ def evolution_figure(evolution: "Evolution", title: str) -> Figure:
     image.set_rasterized(True)
     figure.colorbar(image, ax=axes[0], label="density", extend="max")
     axes[0].set(xlabel="time", ylabel="size")
-    draw_mean(evolution, axes[1])
-    for ax in axes[2:]:
-        ax.semilogy(evolution.times[order], evolution.count[order], marker="o" if len(order) < 20 else None)
-        ax.set(xlabel="time", ylabel="cells for each at the start")
     return figure

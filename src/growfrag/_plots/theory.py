@@ -24,6 +24,10 @@ def require_drift(check: "Check") -> pd.DataFrame:
 def draw_drift(check: "Check", ax: Axes | None) -> Axes:
     """PV/V and its bound."""
     drift, ax = require_drift(check), tidy(ax)
+    if not drift["ratio"].min() > 1e-300:  # Too small for floats.
+        ax.plot(drift["x"], drift["share"])
+        ax.set(xlabel="birth size", ylabel="PV/V, as a share of the paper's bound")
+        return ax
     ax.semilogy(drift["x"], drift["ratio"], label="PV/V")
     ax.semilogy(drift["x"], drift["bound"], "k--", label="the paper's bound")
     ax.set(xlabel="birth size", ylabel="drift")

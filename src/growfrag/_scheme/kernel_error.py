@@ -17,7 +17,7 @@ from growfrag._model.model import Model
 from growfrag._model.survey import Survey
 from growfrag._scheme import grid
 from growfrag._scheme.finite_volume import require_papers_model
-from growfrag._solve.assumptions import drift
+from growfrag._solve.assumptions import log_drift
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ def kernel_error(model: Model, a: ArrayLike, h: ArrayLike) -> "pd.DataFrame":
         raise InputError(f"a/h = {max(counts):,} is more than the limit of {MAX_UNITS:,} units here. Use a larger h.")
     top = max(a + 2 * h for a, h in pairs)
     hazard = log_lyapunov(model, max(survey.stretch.reach(2 * max(top, survey.middle), 200), top))
-    beyond = drift(model.hazard, hazard, np.array([0, hazard.high / 2]))
+    beyond = np.exp(log_drift(model.hazard, hazard, np.array([0, hazard.high / 2])))
     if beyond[1] > 1e-6 * beyond[0]:
         warn("PV/V converges slowly or not at all at large sizes, so the true norm is larger, and may be infinite.")
     rows = [(a, h, *_Kernels(model, hazard, a, n).norms()) for (a, h), n in zip(pairs, counts, strict=True)]
@@ -64,7 +64,7 @@ class _Kernels:
         self._log_v = hazard.between(0.0, (y[:-1] + y[1:]) / 2).reshape(-1, self._parts)
         self._chances = -np.expm1(-hazard.between(2 * y[:-1], 2 * y[1:])).reshape(-1, self._parts)
         self._true = np.exp(self._log_v - self._before) * self._chances
-        self._totals = np.append(0, np.cumsum(grid.increments(model, a, n)))
+        self._totals = np.append(0, np.cumsum(self._h * model.hazard(grid.points(a, n, 1, n))))
 
     def norms(self) -> list[float]:
         """The largest total distance, and the largest of each part."""
@@ -81,7 +81,7 @@ class _Kernels:
     def _distances(self, points: Integers) -> Array:
         """The distance and its parts at these grid points, and just above each, where the scheme rounds up."""
         n, h = self._n, self._h
-        beyond = drift(self._model.hazard, self._hazard, np.maximum(points, n + 2) * h)
+        beyond = np.exp(log_drift(self._model.hazard, self._hazard, np.maximum(points, n + 2) * h))
         rows = []
         for point, rest in zip(points.tolist(), beyond.tolist(), strict=True):
             true = self._true.copy()

@@ -103,16 +103,19 @@ class Founders:
             raise InputError(f"This model has no invariant law to start from, so give a start. {survey.obstacle}")
         survey.require_law()
         markov = survey.without_inheritance()
-        law = Laws(markov, 1e-7).sizes[0]
-        if law.error > 1e-5:
-            warn(f"The starts come from a law whose cdf is only within {law.error:.1e}. Drop the first generations.")
+        # Where growth stalls, sizes pile up too closely for the solver, and a burn-in does the rest.
+        law = Laws(markov, 1e-4 if survey.solid else 1e-7).sizes[0]
         founders = Founders(survey, law.rvs(count, rng), scores)
-        return founders if markov is survey else founders._burnt_in(rng)
+        if markov is not survey:
+            from growfrag._solve.mixing import mixing
 
-    def _burnt_in(self, rng: np.random.Generator) -> "Founders":
-        from growfrag._solve.mixing import mixing
+            return founders._burnt_in(mixing(survey).burn_in, rng)
+        if law.error > 1e-2 and not survey.solid:
+            warn(f"The starts come from a law whose cdf is only within {law.error:.1e}. Drop the first generations.")
+        return founders._burnt_in(200, rng) if law.error > 1e-6 else founders
 
-        if (generations := mixing(self.survey).burn_in) > _MAX_BURN_IN:
+    def _burnt_in(self, generations: int, rng: np.random.Generator) -> "Founders":
+        if generations > _MAX_BURN_IN:
             raise InputError(
                 f"This model needs a burn-in of {generations:,} generations to reach its invariant law, more than "
                 f"the limit of {_MAX_BURN_IN:,}. Give a start, and drop the first generations yourself."

@@ -86,8 +86,17 @@ class Paths:
         # Each cell's own speed shows in how far she got.
         speeds = np.sign(last - born) * clock.between(np.minimum(born, last), np.maximum(born, last))
         speeds[growing] /= lifetimes[growing]
-        if not self._model._noise:  # Where growth has stalled, sizes no longer show it.
-            speeds[clock.density(last) > 1e6 * clock.density(born)] = 1.0
+        # Where growth has stalled, sizes no longer show it.
+        stalled = clock.density(last) > (1e12 if self._model._noise else 1e6) * clock.density(born)
+        speeds[stalled] = 1.0
+        if self._model._noise and stalled.any():
+            warn(
+                f"{stalled.mean():.2g} of these sizes are of cells that stalled at the largest size, which hides how "
+                "fast they grew. They were given the mean growth rate."
+            )
+        told = speeds[growing & (last > 1.01 * born)]
+        if not self._model._noise and len(told) and abs(np.median(told) - 1) > 0.05:
+            warn("These cells did not grow as the model says, so sizes may be wrong. Give the model that made them.")
         sizes = clock.advance(born, ages * speeds).clip(np.minimum(born, last), np.maximum(born, last))
         return np.where(ages >= lifetimes, last, sizes)
 

@@ -47,6 +47,9 @@ def microscope(
         raise InputError("noise_sd and noise_cv must be at least 0.")
     paths = Paths(model, cells)
     end = np.inf if end is None else arguments.positive("end", end)
+    paths.note_gaps(np.array([0.0, end if end < np.inf else 0.0]))
+    if cells["cell"].dtype.kind not in "iu" or cells["cell"].min() < 0:
+        raise InputError("The microscope needs whole numbers from 0 in the column cell, as simulate and grow give.")
     length = min(end, float(paths.ends.max())) / interval
     if length > MAX_ROWS:
         raise InputError(f"That movie has {length:.3g} frames; the limit is {MAX_ROWS:,}. Use a longer interval.")

@@ -21,7 +21,8 @@ def newick(cells: "pd.DataFrame") -> str:
     order = np.argsort(mothers, kind="stable")
     starts = np.searchsorted(mothers[order], np.arange(-1, len(mothers) + 1)).tolist()
     names = [
-        f"{cell}:{length!r}" for cell, length in zip(*(cells[c].tolist() for c in ("cell", "lifetime")), strict=True)
+        f"{_label(str(cell))}:{length!r}"
+        for cell, length in zip(*(cells[c].tolist() for c in ("cell", "lifetime")), strict=True)
     ]
     children, parts, visited = order.tolist(), [], 0
     # A lineage may be deeper than Python's recursion. The stack holds rows to open, and text to put down.
@@ -42,3 +43,7 @@ def newick(cells: "pd.DataFrame") -> str:
     if visited < len(names):
         raise InputError("The cell table is not a tree: some cells are their own ancestors. Check the column parent.")
     return "".join(parts)
+
+
+def _label(text: str) -> str:
+    return text if text.isalnum() else "'" + text.replace("'", "''") + "'"

@@ -67,3 +67,18 @@ def mother_rows(cells: "pd.DataFrame") -> Integers:
     if not labels.is_unique:
         raise InputError("The cell table's column cell repeats a label. Give each cell its own.")
     return np.asarray(labels.get_indexer(cells["parent"]), dtype=np.int64)
+
+
+def lattice(values: Array) -> float | None:
+    """The step of which nearly all the values are whole multiples, as lifetimes are of a frame interval."""
+    values = np.sort(values[values > 0][:100_000])
+    if len(values) < 20:
+        return None
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 0.003 * np.median(values))
+    sizes = np.diff(starts, append=len(values))
+    common = values[starts + sizes // 2][sizes >= max(3, 0.01 * len(values))]
+    if len(common) < 2:
+        return None
+    step = float(np.median(np.diff(common)))
+    step = float(np.median(common / np.maximum(np.round(common / step), 1)))
+    return float(f"{step:.4g}") if (np.abs(values / step - np.round(values / step)) < 0.1).mean() > 0.9 else None

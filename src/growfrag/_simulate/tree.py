@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from growfrag._core import arguments
 from growfrag._core.arguments import Array, Flags, Integers, Seed
 from growfrag._core.errors import InputError, warn
-from growfrag._model.model import Model
+from growfrag._model.model import Model, require_model
+from growfrag._model.survey import Survey
 from growfrag._simulate.chain import Founders
 from growfrag._simulate.cycle import Cycle, covering
 from growfrag._simulate.table import cell_table
@@ -43,6 +44,8 @@ def grow(
         constant: Hold the population at `cells` by removing cells at random, until it is steady. The table
             then has only the cells that are alive at the end. It takes no `time` and no `start`.
     """
+    if constant and (cells is None or time is not None or start is not None):
+        raise InputError("A constant population finds its own start and run time. Give cells alone.")
     if time is None and cells is None:
         raise InputError("Say when the tree stops: give time, or cells, or both.")
     end = np.inf if time is None else float(arguments.times(arguments.number("time", time), 1)[0])
@@ -50,17 +53,19 @@ def grow(
     count, rng = 1 if start is None else arguments.floats("start", start).size, arguments.generator(rng)
     if max(count, 0 if cells is None else alive) > MAX_CELLS:
         raise InputError(f"That is more than the limit of {MAX_CELLS:,} living cells. Ask for fewer.")
-    if constant and (time is not None or start is not None):
-        raise InputError("A constant population finds its own start and run time. Give cells alone.")
     if not 0 < count <= alive:
         raise InputError(f"start gives {count:,} founders. Give at least one, and no more than cells.")
-    founders = Founders.of(model, start, max(alive, _SCOUTS) if constant else count, rng)
-    seed, doublings = rng.integers(1 << 63, size=2), _doublings(founders) if constant else 0
+    malthus, doublings = 0.0, 0
+    if constant:
+        founders, malthus, doublings = _nearly_steady(require_model(model), max(alive, _SCOUTS), rng)
+    else:
+        founders = Founders.of(model, start, count, rng)
+    seed = rng.integers(1 << 63, size=2)
 
     def job(cycle: Cycle) -> "pd.DataFrame":
         tree = _Tree(cycle, np.random.Generator(np.random.SFC64(seed)))
         if constant:
-            return tree.steady(founders, alive, doublings)
+            return tree.steady(founders, malthus, alive, doublings)
         first = tree.founders(founders, np.zeros(count))
         return tree.table(*tree.grow(first, end, alive - count, scout=cells is None))
 
@@ -69,17 +74,25 @@ def grow(
     return table
 
 
-def _doublings(founders: Founders) -> int:
-    from growfrag._solve.mixing import mixing, steps_to_forget
+def _nearly_steady(model: Model, alive: int, rng: np.random.Generator) -> tuple[Founders, float, int]:
+    """The newborn and the Malthus exponent of the steady population without noise, and the doublings to run.
 
-    noise = founders.survey.model._noise
-    needed = max(10, steps_to_forget(max(mixing(founders.survey).rate, abs(noise.inheritance) if noise else 0), 1e-4))
+    No run time would do from an arbitrary start: under exponential growth with an exact or lopsided split, the
+    waves of division die out slowly or never.
+    """
+    from growfrag._solve.mixing import steps_to_forget
+    from growfrag._solve.stationary import Stationary
+
+    solved = Stationary(Survey.of_population(model.replace(growth_noise=None)), 1e-4, population=True).fine
+    needed = 10 + (10 + steps_to_forget(abs(model._noise.inheritance), 1e-4) if model._noise else 0)
+    needed += 50 * (solved.error > 1e-3)
     if needed > _MAX_DOUBLINGS:
         warn(
-            f"This model mixes so slowly that it needs {needed:,} doublings to settle. It was given "
-            f"{_MAX_DOUBLINGS}, so the population may not be steady yet."
+            f"Growth is so strongly inherited that this population needs {needed:,} doublings to settle. It was given "
+            f"{_MAX_DOUBLINGS}, so it may not be steady yet."
         )
-    return min(needed, _MAX_DOUBLINGS)
+    births = solved.laws()[0].rvs(2 * alive, rng)  # Half of all the cells ever born are alive.
+    return Founders.of(model, births, len(births), rng), solved.malthus, min(needed, _MAX_DOUBLINGS)
 
 
 class _Cells(NamedTuple):
@@ -188,20 +201,18 @@ class _Tree:
             total += weight * len(mothers.cell)
         return total
 
-    def steady(self, founders: Founders, count: int, doublings: int) -> "pd.DataFrame":
-        cycle, stream, size = self._cycle, self._stream, len(founders.sizes)
-        # Founders are born over one doubling time, at a rate that doubles in it. Under exponential growth and
-        # equal halves cells never fall out of step, so the phases of the cycle must be evenly filled from the start.
-        doubling = float(cycle.time.between(founders.sizes, founders.sizes / founders.survey.share).mean())
-        times = doubling * np.log2(1 + (np.arange(size) + stream.random()) / size)
-        cells, end = self.founders(founders, times), 0.0
+    def steady(self, founders: Founders, malthus: float, count: int, doublings: int) -> "pd.DataFrame":
+        stream, ages = self._stream, self._stream.standard_exponential(len(founders.sizes)) / malthus
+        cells, end = self.founders(founders, ages.max() - ages), float(ages.max())
+        cells = cells.take(cells.ends > end)
+        size = len(cells.cell)
         for left in range(doublings, 0, -1):
-            cells, divided, end = self.grow(cells, np.inf, size)
+            cells, divided, end = self.grow(cells, np.inf, size if left > 1 else max(size, count - size))
             cells = cells.take(~divided)
             if left > 1:  # One of each two that are next in size: every cell has the same chance, with less noise.
                 order = np.argsort(self._sizes(cells, end))
                 cells = cells.take(np.sort(order[2 * np.arange(size) + stream.integers(2, size=size)]))
-        cells = cells.take(np.sort(stream.choice(2 * size, count, replace=False)))
+        cells = cells.take(np.sort(stream.choice(len(cells.cell), count, replace=False)))
         return self.table(cells, np.zeros(count, dtype=bool), end, relabel=False)
 
     def _sizes(self, cells: _Cells, time: float) -> Array:

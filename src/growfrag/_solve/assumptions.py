@@ -44,6 +44,9 @@ class Assumptions:
         self._high = min(centre * 2.0**10, survey.high * (1 - 1e-3))
         # Bisection has put an edge at every jump and kink.
         self._edges = integrate(self._rate, self._low, self._high).edges[1:-1]
+        marks = survey.scan.landmarks
+        if len(marks) < 100:  # A formula's own are known at any size.
+            self._edges = np.union1d(self._edges, marks[(marks > self._low) & (marks < survey.high * (1 - 1e-3))])
 
     def power_bounds(self, x0: float | None) -> PowerBounds | None:
         """The constants, or None if S is like no power of x. By default X₀ is the least that keeps M/m modest."""
@@ -67,6 +70,8 @@ class Assumptions:
         if alpha is None:
             return None
         ratios = logs - (alpha - 1) * np.log(x)
+        if np.ptp(ratios[far]) > 9:  # So deep a dip is probably a zero that the samples came close to.
+            return None
         least, most = (extreme.accumulate(ratios[::-1])[::-1] for extreme in (np.minimum, np.maximum))
         if x0 is None:
             with np.errstate(invalid="ignore"):
@@ -87,11 +92,11 @@ class Assumptions:
         """Why S is not continuous on [0, ∞), if it is not."""
         low = self._survey.low
         if low > 1e-60:
-            return f"is not valid below x = {low:.6g}"
+            return f"is not valid below x = {low:.6g}" + " (if that is rounding, use expm1 or log1p)" * (low < 1e-12)
         deep, deeper = self._rate.values(np.array([math.sqrt(low * self._centre), 2 * low]))
         if deeper > deep * (1 + 1e-3) + 1e-12 / self._centre:
             return "is infinite at 0"
-        fine, coarse = (np.abs(np.diff(self._around(step)[::2], axis=0)[0]) for step in (1e-12, 1e-9))
+        fine, coarse = (np.abs(np.diff(self._around(step), axis=0)).sum(axis=0) for step in (1e-12, 1e-9))
         return self._first("jumps", (fine > coarse / 2) & (fine > 1e-9 * self._scale()))
 
     def roughness(self) -> str | None:
@@ -101,8 +106,10 @@ class Assumptions:
         slopes = np.abs(self._rate.values(2 * x) - values) / x
         if slopes[1] > 1.1 * slopes[0] + 8 * EPS * values[1] / x[1] + 1e-5 / self._centre**2:
             return "has an infinite slope at 0"
-        fine, coarse = (np.abs(np.diff(self._around(step), 2, axis=0)[0]) / step for step in (1e-7, 1e-6))
-        return self._first("has a kink", (fine > coarse / 2) & (fine > 1e-5 * self._scale()))
+        # At a kink the change of slope is the same over any step. At a cusp it grows as the step shrinks.
+        steps = (1e-7, 1e-6, 1e-5)
+        fine, middle, coarse = (np.abs(np.diff(self._around(step), 2, axis=0)[0]) / step for step in steps)
+        return self._first("has a kink", (fine > middle / 2) & (middle > coarse / 2) & (fine > 1e-5 * self._scale()))
 
     def slope_bound(self, alpha: float) -> tuple[float, float] | None:
         """L and β, or None if the slope outgrows every power that was tried."""
@@ -128,14 +135,17 @@ class Assumptions:
         return f"{fault} at x = {self._edges[found.argmax()]:.6g}" if found.any() else None
 
 
-def drift(rate: Rate, hazard: Cumulative, x: Array) -> Array:
-    """PV(x)/V(x) = ∫ S(z)·exp(H(z/2) - H(z)) over z > x, as far as `hazard` reaches."""
-    levels = hazard.advance(hazard.low, np.arange(1, min(hazard.total, 20_000)))
+def log_drift(rate: Rate, hazard: Cumulative, x: Array) -> Array:
+    """The logarithm of PV(x)/V(x) = ∫ S(z)·exp(H(z/2) - H(z)) over z > x, as far as `hazard` reaches."""
+    levels = hazard.advance(max(x.min(), hazard.low), np.arange(1, min(hazard.total, 20_000)))
     edges = np.unique(np.concatenate([x, levels, hazard.edges, 2 * hazard.edges]).clip(hazard.low, hazard.high))
     t, weights = series.gauss(12)
     z = series.points(edges[:-1], edges[1:], t)
-    parts = (rate(z) * z * np.exp(-hazard.between(z / 2, z))) @ weights * series.log_widths(edges[:-1], edges[1:]) / 2
-    above = np.append(np.cumsum(parts[::-1])[::-1], 0.0)
+    laps = hazard.between(z / 2, z)
+    least = laps.min(axis=1)
+    parts = (rate(z) * z * np.exp(least[:, None] - laps)) @ weights * series.log_widths(edges[:-1], edges[1:]) / 2
+    with np.errstate(divide="ignore"):
+        above = np.append(np.logaddexp.accumulate((np.log(parts) - least)[::-1])[::-1], -np.inf)
     return above[np.searchsorted(edges, x.clip(hazard.low, hazard.high))]
 
 

@@ -39,7 +39,7 @@ class Characteristics:
         # The last node has no next. Its cells stay, and go on dividing at the rate of the top size.
         rate = survey.model.division
         amounts[-1] += (step - above % step) * (rate(time.high) if rate else 0.0)
-        self._stay = np.exp(-amounts)
+        self._amounts, self._stay = amounts, np.exp(-amounts)
         self._first = -np.expm1(-amounts)
         # A daughter born during the step has part of it left.
         self._again = np.where(amounts < 1e-4, amounts / 2, 1 - self._first / np.maximum(amounts, 1e-4))
@@ -72,10 +72,20 @@ class Characteristics:
             for done in range(0, steps, batch)
         )
 
-    def between_steps(self, masses: Array, phase: float, leaks: Array) -> Array:
+    def blur(self, masses: Array, phase: float, mean: float) -> float:
+        """The relative error of `between_steps` while the step is too long for halving it to show that.
+
+        It is so where cells divide early in the step, or grow by much of their size in it.
+        """
+        fast = self._amounts > 0.3
+        bent = masses[fast] @ (1 - phase * self._first[fast] - np.exp(-phase * self._amounts[fast]))
+        stride = float(self._time.advance(mean, self.step).clip(max=self._time.high)) / mean - 1
+        return float(bent + (stride > 0.25) * stride * phase * (masses @ self._first))
+
+    def between_steps(self, masses: Array, phase: float) -> Array:
         """The masses a share `phase` of a step later, each on its own characteristic, with the total not reset."""
         later = masses.copy()
-        growth = np.exp(self.advance(later, 1, leaks))
+        growth = np.exp(self.advance(later, 1, np.zeros(2)))
         # The last node has gathered its own cells and those of the node before.
         shares = masses[-2:] * self._stay[-2:] + 1e-300
         return (1 - phase) * masses + phase * growth * np.append(later[1:-1], later[-1] * shares / shares.sum())

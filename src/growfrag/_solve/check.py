@@ -11,8 +11,8 @@ from growfrag._core import arguments
 from growfrag._core.errors import InputError, NeverDivides
 from growfrag._model.model import Model, require_model
 from growfrag._model.survey import Survey
-from growfrag._solve.assumptions import Assumptions, PowerBounds, drift
-from growfrag._solve.mixing import FORGOTTEN, mixing
+from growfrag._solve.assumptions import Assumptions, PowerBounds, log_drift
+from growfrag._solve.mixing import FORGOTTEN, SLOWEST, mixing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,10 +33,10 @@ class Check:
         m, M, alpha, X0: m·x^(alpha - 1) <= S(x) <= M·x^(alpha - 1) for x >= X0.
         smooth, L, beta: Whether S is in C¹ on [0, ∞), with |S'(x)| <= L·(1 + x^beta).
         C1, C2: PV(x)/V(x) <= C1·exp(-C2·(x/2)^alpha) for x >= 2·X0, where V = exp(H).
-        drift: The columns `x`, `ratio` (PV/V) and `bound`; None without these constants.
+        drift: The columns `x`, `ratio` (PV/V), `bound` and `share` (ratio/bound); None without these constants.
         mixing_rate: The factor by which a generation shrinks the memory of the first birth size, in the long run.
         burn_in: The generations after which lineages from the lowest and highest 1% of birth sizes have cdfs
-            within 1e-6 of each other; None without an invariant law.
+            within 1e-6 of each other; None if there is no such number, or it is too large to measure.
         constraints: For a given a and h, whether each of the theorem's constraints on them is met.
     """
 
@@ -73,7 +73,7 @@ class Check:
             rows["power bounds"] = f"m = {self.m:.6g}, M = {self.M:.6g}, alpha = {self.alpha:.6g}, X0 = {self.X0:.6g}"
             rows["smoothness"] = f"L = {self.L:.6g}, beta = {self.beta:.6g}" if self.smooth else "no"
             rows["drift constants"] = f"C1 = {self.C1:.6g}, C2 = {self.C2:.6g}"
-            rows["drift PV/V"] = f"at most {(self.drift['ratio'] / self.drift['bound']).max():.4g} times its bound"
+            rows["drift PV/V"] = f"at most {self.drift['share'].max():.4g} times its bound"
         rows |= {name: yes(met) for name, met in self.constraints.items()}
         width = max(map(len, rows))
         table = "\n".join(f"  {name:{width}}  {value}" for name, value in rows.items())
@@ -110,6 +110,9 @@ def check(model: Model, a: float | None = None, h: float | None = None, *, x0: f
     if survey.obstacle:
         return Check(model, False, (survey.obstacle,))
     reasons, found = [], dict[str, Any](mixing_rate=rate, burn_in=burn_in)
+    if rate >= SLOWEST:
+        found = {"mixing_rate": 1.0}
+        reasons.append("Lineages mix too slowly to measure: they stay for over a million generations where they start.")
     if model._feedback and model._feedback.inheritance:
         reasons.append("Growth noise is inherited and changes sizes, so the mixing rate and burn-in are estimates.")
     if departures := model._departures():
@@ -129,7 +132,7 @@ def _theorems(survey: Survey, x0: float | None, grid: tuple[float, float] | None
     slope = probes.slope_bound(bounds.alpha) if bounds and not kink else None
     if bounds is None:
         reasons.append(
-            f"At large sizes the {label} does not lie between two multiples of a power x^(alpha - 1) with alpha "
+            f"At large sizes the {label} was not seen to lie between two multiples of a power x^(alpha - 1) with alpha "
             "above 0, as both theorems ask."
         )
     if gap:
@@ -172,5 +175,6 @@ def _drift(survey: Survey, bounds: PowerBounds) -> "pd.DataFrame":
     x = np.linspace(2 * bounds.X0, min(size(20), survey.high), 101)
     hazard = survey.clock.cumulative(survey.low, min(size(60), survey.high))
     with np.errstate(divide="ignore"):
-        bound = bounds.C1 * np.exp(-np.exp(math.log(bounds.C2) + bounds.alpha * np.log(x / 2)))
-    return pd.DataFrame({"x": x, "ratio": drift(survey.model.hazard, hazard, x), "bound": bound})
+        bound = math.log(bounds.C1) - np.exp(math.log(bounds.C2) + bounds.alpha * np.log(x / 2))
+    ratio = log_drift(survey.model.hazard, hazard, x)
+    return pd.DataFrame({"x": x, "ratio": np.exp(ratio), "bound": np.exp(bound), "share": np.exp(ratio - bound)})

@@ -35,8 +35,8 @@ class Evolution:
         count: The expected number of cells at each time, for each cell at the start. It is 1 for a lineage.
         mean: The mean size at each time.
         sizes: The distribution of size at each time. Each has its own `error`, which `tol` does not control.
-        error: The largest relative change in `count` or `mean` at the last halving of the step. For a method of
-            second order that is about three times their error.
+        error: A bound on the relative error of `count` and `mean`, from their change as the step was halved. It is
+            usually about three times the true error.
     """
 
     view: str
@@ -79,21 +79,23 @@ def evolve(model: Model, start: Any, times: ArrayLike, view: str = "population",
             "evolve is for a sizer with one stage and no growth noise, since only then does size alone tell a "
             f"cell's future. For this model use trajectories(model, {simulation}, times)."
         )
-    solver = _Solver(model, Start(start, min(tol, 1e-4) * 1e-4), times, population, tol)
-    steps, changes = _FIRST_STEPS, [np.inf]
+    sizes = Start(start, model.params, min(tol, 1e-4) * 1e-4)
+    solver = _Solver(model, sizes, times, population, tol)
+    steps, change, error = _FIRST_STEPS, np.inf, np.inf
     coarse = fine = solver.run(steps)
-    while changes[-1] > tol or (len(changes) < 3 or changes[-2] > 16 * tol):
-        if len(changes) > 1 and not solver.affords(2 * steps):
-            break
-        coarse, fine, steps = fine, solver.run(steps := 2 * steps), steps
-        changes.append(float(np.abs([fine.log_count - coarse.log_count, np.log(fine.mean / coarse.mean)]).max()))
-    # One small change may be an accident, so the one before it counts too.
-    error = max(changes[-1], changes[-2] / 16 if len(changes) > 2 else 0) + fine.leak
+    while error > 0.98 * tol and (steps == _FIRST_STEPS or solver.affords(2 * steps)):
+        coarse, fine, steps, before = fine, solver.run(2 * steps), 2 * steps, change
+        change = float(np.abs([fine.log_count - coarse.log_count, np.log(fine.mean / coarse.mean)]).max())
+        # One small change may be an accident, so the one before it counts too.
+        error = max(change, before / 4) + fine.blur
+    error = (error if error < np.inf else change + fine.blur) + fine.leak + sizes.missing
     if error > tol:
-        warn(
-            f"evolve did not reach tol = {tol:g} within its limit of work: count and mean are within {error:.1e} "
-            "of themselves. Ask for a shorter time, fewer times or a larger tol."
-        )
+        advice = "That is its limit of work; ask for a shorter time, fewer times or a larger tol."
+        if sizes.missing > error / 2:
+            advice = "The start has so heavy a tail that cutting it lowers its mean."
+        elif fine.blur > error / 4:
+            advice = "Cells divide, or grow, too fast for its shortest step; for these times use grow or simulate."
+        warn(f"evolve did not reach tol = {tol:g}: count and mean may be off by {error:.1e} of themselves. {advice}")
     if fine.log_count.max() > 709:
         warn("The count passes 1e308, so it is given as inf. The sizes are not affected.")
     for law, rough in zip(fine.sizes, coarse.sizes, strict=True):
@@ -108,6 +110,7 @@ class _Run(NamedTuple):
     log_count: Array
     mean: Array
     sizes: list[GridDistribution]
+    blur: float
     leak: float
 
 
@@ -162,7 +165,8 @@ class _Solver:
             # Cells that a pole or a stall holds at the top are still followed rightly.
             above *= not (survey.solid and self._time.high == self._top)
             # Where cells soon outgrow the lowest size, a daughter that is lifted to it gains little time.
-            below *= min(float(self._time.between(self._low, 2 * self._low)) / self._doubling, 1)
+            gained = float(self._time.between(self._low, 2 * self._low)) / self._doubling
+            below *= min(max(gained, self._low / run.mean.min()), 1)
             if below + above < self._tol / 50:
                 return run._replace(leak=below + above)
             upper = bool(above > below)
@@ -179,16 +183,17 @@ class _Solver:
         grid = Characteristics(self.survey, self._time, self._hazard, self._anchor, step, steps, self._population)
         masses, leaks = grid.deposit(*self._start.atoms(grid.nodes)), np.zeros(2)
         log_count, mean = np.empty(len(self._times)), np.empty(len(self._times))
-        laws, taken, growth = {}, 0, 0.0
+        laws, taken, growth, blur = {}, 0, 0.0, 0.0
         for i in np.argsort(self._times).tolist():
             whole, phase = divmod(float(self._times[i]) / step, 1)
             growth += grid.advance(masses, int(whole) - taken, leaks)
-            taken, now = int(whole), grid.between_steps(masses, phase, np.zeros(2))
+            taken, now = int(whole), grid.between_steps(masses, phase)
             log_count[i], now = growth + np.log(now.sum()), now / now.sum()
             mean[i] = now @ grid.positions(phase)
+            blur = max(blur, grid.blur(masses, phase, mean[i]))
             edges = np.append(grid.positions(phase - 0.5), self._time.high)
             laws[i] = _law(edges, now, VIEWS["population" if self._population else "lineage"])
-        return _Run(log_count, mean, [laws[i] for i in range(len(mean))], 0.0), leaks
+        return _Run(log_count, mean, [laws[i] for i in range(len(mean))], blur, 0.0), leaks
 
 
 def _law(edges: Array, masses: Array, label: str) -> GridDistribution:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from growfrag._core.arguments import Array
 from growfrag._model.survey import Survey
-from growfrag._solve.stationary import Stationary
+from growfrag._solve.stationary import Solution, Stationary
 
 FORGOTTEN = 1e-6
+SLOWEST = 1 - 1e-6  # A rate closer to 1 cannot be told from 1.
 _MAX_STEPS = 1000
 
 
@@ -28,17 +30,28 @@ def mixing(survey: Survey) -> Mixing:
     solution = Stationary(survey.without_inheritance(), 1e-6).fine
     masses, below = solution.births, np.cumsum(solution.births)
     lowest, highest = masses * (below - masses < 0.01), masses * (below > 0.99)
-    difference, gaps = highest / highest.sum() - lowest / lowest.sum(), [1.0]
-    while gaps[-1] > FORGOTTEN / 100 and len(gaps) <= _MAX_STEPS:
-        difference = solution.generation @ difference
-        difference -= difference.sum() * masses
-        gaps.append(max(float(np.abs(np.cumsum(difference)).max()), 1e-300))
-    span = max(len(gaps) // 8, 1)
-    rate = min((gaps[-1] / gaps[-1 - span]) ** (1 / span), 1 - 1e-9)
-    burn_in = sum(gap > FORGOTTEN for gap in gaps) + steps_to_forget(rate, FORGOTTEN / gaps[-1])
+    starts = [(lowest, highest)]
+    if len(survey.centres) > 1:  # Lineages may linger around a size that the invariant law hardly holds.
+        mesh = solution.mesh
+        ends = np.searchsorted(mesh.edges, survey.centres[[0, -1]] * survey.share).clip(1, mesh.panels) - 1
+        first, last = (mesh.lengths * (np.arange(len(masses)) // mesh.nodes == panel) for panel in ends)
+        starts.append((first, last))
+    found = [_forgetting(solution, high / high.sum() - low / low.sum()) for low, high in starts]
+    rate, burn_in = max(each.rate for each in found), max(each.burn_in for each in found)
     if (noise := survey.model._feedback) and noise.inheritance:
         return Mixing(max(rate, abs(noise.inheritance)), burn_in + steps_to_forget(abs(noise.inheritance)))
     return Mixing(rate, burn_in)
+
+
+def _forgetting(solution: Solution, difference: Array) -> Mixing:
+    gaps = [1.0]
+    while gaps[-1] > FORGOTTEN / 100 and len(gaps) <= _MAX_STEPS:
+        difference = solution.generation @ difference
+        difference -= difference.sum() * solution.births
+        gaps.append(max(float(np.abs(np.cumsum(difference)).max()), 1e-300))
+    span = max(len(gaps) // 8, 1)
+    rate = min((gaps[-1] / gaps[-1 - span]) ** (1 / span), SLOWEST)
+    return Mixing(rate, sum(gap > FORGOTTEN for gap in gaps) + steps_to_forget(rate, FORGOTTEN / gaps[-1]))
 
 
 def steps_to_forget(rate: float, remainder: float = FORGOTTEN) -> int:

@@ -1,5 +1,6 @@
 """The sizes that an evolution starts from."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,23 @@ from growfrag._model.smooth import SmoothDistribution
 class Start:
     """A size, an array of sizes, a distribution, or a density. Tails of less than `cut` are moved to their ends.
 
-    `sizes` are sorted sizes that span it.
+    `sizes` are sorted sizes that span it, and `missing` is the share of the mean that the cut loses.
     """
 
-    def __init__(self, given: Any, cut: float) -> None:
-        self._law = None
+    def __init__(self, given: Any, params: Mapping[str, float], cut: float) -> None:
+        self._law, self.missing = None, 0.0
         if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
             self._law = given
         elif callable(given) or isinstance(given, str):
-            self._law = _from_density(GivenRate(given, "starting density", {}))
+            self._law = _from_density(GivenRate(given, "starting density", params))
         if self._law is None:
-            self.sizes = np.sort(arguments.sizes("start", given), axis=None)
-            if not len(self.sizes):
-                raise InputError("start holds no sizes.")
+            sizes = arguments.sizes("start", given)
+            if not sizes.size or sizes.size not in (1, *sizes.shape):
+                raise InputError(
+                    f"start has the shape {sizes.shape}. Give a flat array of sizes, or for a table of densities "
+                    "a function such as lambda x: np.interp(x, sizes, values, 0, 0)."
+                )
+            self.sizes = np.sort(sizes, axis=None)
             return
         if (negative := float(self._law.cdf(0.0))) > 100 * cut or np.isnan(negative):
             raise InputError(
@@ -40,6 +45,10 @@ class Start:
         levels = np.concatenate([ends, np.linspace(ends[-1], 1 - ends[-1], 1000), 1 - ends])
         quantiles = (getattr(self._law, "ppf", None) or self._law.icdf)(levels)
         self.sizes = np.sort(arguments.sizes("Each quantile of start", quantiles))
+        # The tail beyond the cut is taken for the power law that holds just before it.
+        power = np.log(self.sizes[-1] / self.sizes[-20]) / np.log(ends[19] / ends[0])
+        lost = ends[0] * self.sizes[-1] * power / (1 - power) if power < 1 else np.inf
+        self.missing = float(2 * lost / np.median(self.sizes))
 
     def atoms(self, nodes: Array) -> tuple[Array, Array]:
         """Sizes and masses that stand for the start, finely enough for a grid with these nodes."""
@@ -59,7 +68,7 @@ def _from_density(density: GivenRate) -> SmoothDistribution:
     if not masses[0] + masses[-1] < 1e-12 * total:
         raise InputError(
             f"The {density.label} must have an integral over all sizes that is finite and above 0. "
-            "To start from one size, give a number."
+            "For one size give a number, and for a very narrow peak a distribution."
         )
     held = np.flatnonzero(masses > 1e-18 * total)
     low, high = edges[max(held[0] - 2, 0)], edges[min(held[-1] + 3, len(masses))]

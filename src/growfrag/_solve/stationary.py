@@ -22,6 +22,7 @@ from growfrag._solve.transfer import Division, Mesh, growth_step
 
 _COARSE, _FINE = 12, 16  # Nodes a panel, in the two solves whose difference measures the error.
 _MAX_PANELS = 160
+_MAX_WORK = 50_000  # The sum, over all meshes, of the square of their number of panels.
 _CUT = 1e-16
 _MAX_DISCOUNT = 3.0  # Of λ·T across a panel. Beyond it exp(λ·T) is no polynomial of low degree.
 
@@ -66,6 +67,7 @@ class Stationary:
         self._tol = tol = min(max(tol, 1e-13), 1e-4)
         self.wait = survey.clock.wait(max(tol / 30, 1e-13))
         self._division = Division(survey.model._split, population, tol / 100)
+        self._work = 0
         self._pilot = Pilot(survey, self.wait, self._division)
         self._malthus = self._pilot.malthus() if population else 0.0
         self._cover(*self._pilot.reach(_CUT))
@@ -75,7 +77,7 @@ class Stationary:
             self.fine = self._solve(Mesh(self.coarse.mesh.edges, _FINE), local / 100)
             gap, floor = self._errors()
             self.fine.error, edges = gap + floor, self.coarse.mesh.edges
-            if gap + floor <= tol or gap < floor or len(edges) > 0.9 * _MAX_PANELS:
+            if gap + floor <= tol or gap < floor or len(edges) > 0.9 * _MAX_PANELS or self._work > _MAX_WORK:
                 break
             local = min(local, self.coarse.roughness().max()) * max(tol / gap / 4, 1e-3)
         for upper in (False, True):
@@ -107,7 +109,8 @@ class Stationary:
                 *_finer(edges, worst, roughness, local),
             )
             wider = np.unique(np.concatenate([edges, *new]))
-            if len(wider) == len(edges) or room <= 0 or len(wider) > 1.5 * _MAX_PANELS:
+            spent = self._work + len(wider) ** 2 > _MAX_WORK
+            if len(wider) == len(edges) or room <= 0 or spent:
                 break
             if (low, high) != (edges[0], edges[-1]):
                 self._cover(low, high)
@@ -115,14 +118,14 @@ class Stationary:
         return solution
 
     def _solve(self, mesh: Mesh, tol: float) -> Solution:
-        tol = max(tol, 1e-15)
+        tol, self._work, first = max(tol, 1e-15), self._work + mesh.panels**2, self._malthus
         births, divisions = self._pilot.medians
         grow = growth_step(mesh, self.clock, self.wait, divisions, tol)
         divide = self._division.step(mesh, births, tol)
         guess = self._pilot.guess(mesh.points) * mesh.lengths
         guess /= guess.sum()
         tried: list[tuple[float, float]] = []
-        for _ in range(30):
+        for _ in range(16):
             discount, capped = self._discount(mesh)
             growth = grow.matrix * discount
             generation = divide.matrix @ growth
@@ -133,7 +136,9 @@ class Stationary:
             if not self._population or self._improve_malthus(tried, float((growth @ masses).sum())):
                 break
         else:
-            raise ConvergenceError("The Malthus exponent did not settle. The population may have no steady state.")
+            if mesh.nodes == _FINE:
+                raise ConvergenceError("The Malthus exponent did not settle. The population may have no steady state.")
+            self._malthus = first  # This mesh may only be too short.
         if not np.isfinite(masses).all():
             raise ConvergenceError("The solver broke down on this model. Estimate its law with sample().")
         divided = growth @ masses

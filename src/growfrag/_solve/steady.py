@@ -74,8 +74,9 @@ def steady_state(model: Model, view: str = "population", tol: float = 1e-8) -> S
             "Estimate it from snapshot(model, grow(model, cells=100_000, constant=True)), which is exact."
         )
     require_markov(model, "trajectories(model, simulate(model, generations, lineages), times)")
-    survey = Survey(model, population=population)
-    survey.require_law()
+    survey = Survey.of_population(model) if population else Survey(model)
+    if not population:
+        survey.require_law()
     solved = Stationary(survey, tol / 30, population)
     profile = _Profile(survey, solved, max(min(tol, 1e-4), 1e-12))
     (fine, doubt), (coarse, _) = profile.of(solved.fine), profile.of(solved.coarse)
