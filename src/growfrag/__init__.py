@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from growfrag._model.distribution import GridDistribution as GridDistribution
     from growfrag._model.model import Model as Model
     from growfrag._model.noise import GrowthNoise as GrowthNoise
+    from growfrag._reading.cells import read_cells as read_cells
     from growfrag._scheme.choose_grid import choose_grid as choose_grid
     from growfrag._scheme.convergence import convergence as convergence
     from growfrag._scheme.finite_volume import FiniteVolume as FiniteVolume
@@ -43,6 +44,7 @@ _MODULES = {
     "_model.distribution": ["Distribution", "GridDistribution"],
     "_model.model": ["Model"],
     "_model.noise": ["GrowthNoise"],
+    "_reading.cells": ["read_cells"],
     "_scheme.choose_grid": ["choose_grid"],
     "_scheme.convergence": ["convergence"],
     "_scheme.finite_volume": ["FiniteVolume"],

@@ -1,0 +1,148 @@
+"""One rectangle of data, and how its header is told from the titles above it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from growfrag._core.errors import InputError
+from growfrag._core.text import counted, quoted
+from growfrag._reading.names import is_unit
+from growfrag._reading.values import Column, kind
+
+HEAD = 300  # The rows that are looked at to find the form of a table.
+_SUMMARY = re.compile(r"(grand |sub)?totals?\b|(sum|mean|average|avg|median|sd|stdev|std|count)\W*$", re.IGNORECASE)
+
+
+class NoTable(InputError):
+    """A file or sheet holds no table of numbers."""
+
+
+@dataclass
+class Sheet:
+    """A file, a sheet of a workbook, or a DataFrame.
+
+    Attributes:
+        name: For messages, and for telling several apart.
+        header: The columns' names; None if there is no header.
+        rows: The first rows of data.
+        load: Reads the columns at some positions.
+        decimal: The decimal sign, if the file as a whole shows it.
+        optional: Whether it is one of several sheets of a workbook, which need not all hold cells.
+    """
+
+    name: str
+    header: list[str] | None
+    rows: list[list[Any]]
+    load: Callable[[list[int]], pd.DataFrame]
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+    optional: bool = False
+
+    @property
+    def width(self) -> int:
+        return len(self.header or self.rows[0])
+
+    def title(self, position: int) -> str:
+        """A column, as a message names it."""
+        return quoted(self.header[position]) if self.header and self.header[position] else str(position)
+
+    def columns(self, positions: Sequence[int]) -> dict[int, Column]:
+        """These columns, without the rows that are blank, repeat the header or sum up the others."""
+        frame = self.load(sorted({0, *positions}))
+        frame = frame[frame.notna().any(axis=1)]
+        stray = np.zeros(len(frame), dtype=bool)
+        for position, values in frame.items():
+            if values.dtype.kind == "O":
+                words = [word for word in values.unique() if isinstance(word, str)]
+                name = self.header[position] if self.header else None
+                stray |= values.isin([word for word in words if name and word.strip() == name]).to_numpy()
+                if position == 0:
+                    last = [word for word in values.iloc[-6:] if isinstance(word, str) and _SUMMARY.match(word.strip())]
+                    stray[-6:] |= (
+                        values.iloc[-6:].isin(last) & ~values.iloc[-6:].isin(values.iloc[:-6][:HEAD])
+                    ).to_numpy()
+                    stray |= values.isin([word for word in words if word.startswith("# ")]).to_numpy()
+        if stray.any():
+            self.notes.append(f"Skipped {counted(stray.sum(), 'row')} of totals, comments or repeated headers.")
+            frame = frame[~stray]
+        return {position: Column(frame[position], self.title(position), self.decimal) for position in positions}
+
+
+class Form(NamedTuple):
+    """Where a table lies among rows of fields: from row `start`, in the columns from `left` up to `right`."""
+
+    header: list[str] | None
+    start: int
+    left: int
+    right: int
+    titles: int
+
+
+def find_form(rows: list[list[Any]]) -> Form:
+    """The header is the last row above the numbers that has text over most of them."""
+    kinds = [[kind(item) for item in row] for row in rows]
+    numbered = [i for i, row in enumerate(kinds) if "number" in row]
+    if not numbered:
+        raise NoTable("It holds no rows of numbers. Give a table with a row for each cell or frame.")
+    body = numbered[len(numbered) // 2 :]
+    counts = Counter((j, k) for i in body for j, k in enumerate(kinds[i]))
+    numeric = [j for (j, k), n in counts.items() if k == "number" and n > counts[j, "text"]] or [0]
+
+    def share(i: int, wanted: str) -> float:
+        return sum(kinds[i][j] == wanted for j in numeric if j < len(kinds[i])) / len(numeric)
+
+    def is_header(i: int) -> bool:
+        return share(i, "text") >= 0.5 and (
+            share(i, "text") > share(i, "number") or share(i, "text") * len(numeric) > 1
+        )
+
+    filled = [i for i, row in enumerate(kinds) if set(row) - {"missing"}]
+    usual = np.median([share(i, "number") for i in body])
+    headers = [i for i in filled if i < body[0] and is_header(i)]
+    # Settings above the header may hold numbers too, but not three full rows of them.
+    full = [i for i in numbered if share(i, "number") >= 0.8 * usual and not is_header(i)] or body
+    keyed = [i for i in full if kinds[i][0] == "text" and 0 in numeric]
+    runs = [i for i in full if i not in keyed and {i + 1, i + 2} <= set(full)]
+    headers = [i for i in headers if i < (runs or body)[0]]
+    if headers:
+        repeats = [i for i in headers if rows[i] == rows[headers[-1]]]
+        top = start = repeats[0]
+        names = [_name(item) for item in rows[top]]
+        if top - 1 in headers and all(is_unit(name) for name in names if name):
+            top, units = top - 1, names + [""] * len(rows[top - 1])
+            names = [f"{_name(item)} {unit}".strip() for item, unit in zip(rows[top], units, strict=False)]
+        start += 1
+    else:
+        top = start = next(i for i in numbered if not str(rows[i][0]).lstrip().startswith(("#", "%")) or i in body)
+        while start < body[0] and ((kinds[start][0] == "text" and 0 in numeric) or start not in numbered):
+            top = start = start + 1
+    data = [row for row in rows[start:] if any(map(_name, row))]
+    held = [j for row in data for j, item in enumerate(row) if _name(item)]
+    left, right = min(held), max(held) + 1
+    titles = sum(i < top for i in filled)
+    if not headers:
+        return Form(None, start, left, right, titles)
+    usual_width = Counter(len(row) for row in data).most_common(1)[0][0]
+    if usual_width == right == len(names) + 1 and len({row[0] for row in data}) == len(data) and _row_names(data):
+        names = ["", *names]  # R writes no name over its row names.
+    if right > len(names) and usual_width > len(names):
+        raise InputError(
+            f"Its header has {counted(len(names), 'name')}, but its rows have {right} fields. If commas part the "
+            "fields and are also decimal signs, save it with semicolons or tabs between the fields."
+        )
+    named = [j for j, name in enumerate(names) if name] or [left]
+    left = min(left, named[0])
+    return Form(names[left:], start, left, len(names), titles)
+
+
+def _name(item: Any) -> str:
+    return "" if item is None else " ".join(str(item).split())
+
+
+def _row_names(data: list[list[Any]]) -> bool:
+    return kind(data[0][0]) == "text" or [str(row[0]) for row in data[:5]] == list("12345")[: len(data)]

@@ -1,0 +1,142 @@
+"""Text tables: their encoding, separator and decimal sign."""
+
+import codecs
+import csv
+import itertools
+import re
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from growfrag._core.errors import InputError
+from growfrag._reading.sheet import HEAD, NoTable, Sheet, find_form
+from growfrag._reading.values import MISSING, kind
+
+_LONGEST_LINE = 100_000
+_SPELLINGS = {spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN", "-NaN"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def text_sheet(path: Path) -> Sheet:
+    """The table in a text file."""
+    encoding = _encoding(path)
+    with path.open(encoding=encoding, errors="replace") as file:
+        lines = list(itertools.islice(iter(lambda: file.readline(_LONGEST_LINE), ""), HEAD))
+    if any(len(line) == _LONGEST_LINE or "\0" in line for line in lines):
+        raise NoTable("It is not a text table, a Parquet file or an Excel workbook. Export the table as CSV.")
+    separator = _separator(lines)
+    rows = [_fields(re.sub(r"^[#%] ?(?=\S)", "", line) if _is_remark(line) else line, separator) for line in lines]
+    form = find_form(rows)
+    data = [row[form.left :] for row in rows[form.start :] if any(row)]
+    commas, points = (
+        sum(bool(re.fullmatch(rf"\W?\d*\{sign}\d+([eE].*)?", f)) for row in data for f in row) for sign in ",."
+    )
+    decimal = "," if separator != "," and commas > points else None
+    width = max(form.right, *(len(row) for row in rows[form.start :]))
+
+    def load(positions: list[int]) -> pd.DataFrame:
+        wanted = [form.left + position for position in positions]
+        if separator is None:
+            _require_even(path, encoding, form.start, form.right)
+        with (
+            path.open(encoding=encoding, errors="replace") as file,
+            warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
+        ):
+            for _ in range(form.start):
+                file.readline()
+            try:
+                # Reading every column, a chunk at a time, is what shows a row with too many fields.
+                chunks = pd.read_csv(
+                    file,
+                    sep=separator or r"\s+",
+                    names=range(width),
+                    index_col=False,
+                    decimal=decimal or ".",
+                    na_values=_SPELLINGS,
+                    skipinitialspace=True,
+                    low_memory=False,
+                    chunksize=max(2_000_000 // width, 100),
+                )
+                parts = [_within(chunk, form.right)[wanted] for chunk in chunks]
+            except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+                found = re.search(r"line (\d+), saw (\d+)", str(error))
+                place = (
+                    f"line {int(found[1]) + form.start:,} has {found[2]} fields" if found else "a quote is left open"
+                )
+                raise InputError(f"It is not an even table of {width} columns: {place}. Mend that line.") from None
+        return pd.concat(parts).set_axis(positions, axis=1)
+
+    notes = [f"Skipped {form.titles} line(s) above the table."] if form.titles else []
+    shown = [(row + [""] * width)[: form.right - form.left] for row in data[:5]]
+    return Sheet(path.name, form.header, shown, load, decimal, notes)
+
+
+def _within(chunk: pd.DataFrame, right: int) -> pd.DataFrame:
+    if (extra := chunk.iloc[:, right:].notna().any(axis=1)).any():
+        raise InputError(
+            f"Row {extra.idxmax() + 1:,} of its data has more than the {right} fields of the rest. Mend it."
+        )
+    return chunk
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        block = file.read(1 << 20)
+        for mark, encoding in _MARKS.items():
+            if block.startswith(mark):
+                return encoding
+        for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+            if block[offset:400:2].count(0) > 0.4 * len(block[:400]):
+                return encoding
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(1 << 20)
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def _is_remark(line: str) -> bool:
+    """NumPy and MATLAB write a header as a comment."""
+    return line.startswith(("#", "%")) and line[1:2].strip(" ") not in ("\t", ",", ";")
+
+
+def _fields(line: str, separator: str | None) -> list[str]:
+    line = line.rstrip("\n") if separator else line.replace("\t", " ").strip()
+    return [item.strip() for item in next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True), [])]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """The sign between fields; None for runs of spaces."""
+    body = [line for line in lines if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]
+
+    def score(separator: str | None) -> float:
+        """The share of the fields that are numbers, if this sign splits most of the rows."""
+        rows = [_fields(line, separator) for line in body]
+        fields = [item for row in rows for item in row if kind(item) != "missing"]
+        if not fields or sum(len(row) > 1 for row in rows) < 0.7 * len(rows):
+            return 0.0
+        return sum(kind(item) == "number" and " " not in item and item[-1] != "," for item in fields) / len(fields)
+
+    return next((sign for sign in "\t;|" if score(sign)), max((",", None), key=score))
+
+
+def _require_even(path: Path, encoding: str, start: int, width: int) -> None:
+    """Between spaces, a field that is left out would shift the rest of its row unnoticed."""
+    with path.open(encoding=encoding, errors="replace") as file:
+        for number, line in enumerate(itertools.islice(file, start, None), start + 1):
+            if len(line.split()) not in (0, width) and line[0] != "#" and (count := len(_fields(line, None))) != width:
+                raise InputError(
+                    f"Line {number:,} has {count} fields, and the table has {width} columns. With spaces between "
+                    "fields there is no telling which is missing; write NA in its place, or remove the line."
+                )

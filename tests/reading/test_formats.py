@@ -1,0 +1,167 @@
+"""A file as people save it gives the same cells as a clean one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xlwt
+
+import growfrag as gf
+from lab import ADDER, assert_same_cells, quietly
+
+CELLS = gf.simulate(ADDER, 40, 2, start=2, rng=0).round(4)
+TABLE = pd.DataFrame(
+    {
+        "Channel": CELLS["lineage"],
+        "Birth length (µm)": CELLS["birth_size"],
+        "Note": "25 °C",
+        "Division length (µm)": CELLS["division_size"],
+        "Generation time [min]": CELLS["lifetime"],
+    }
+)
+CLEAN = TABLE.to_csv(index=False, lineterminator="\n")
+HEADER, BODY = CLEAN.split("\n", 1)
+SPACED = TABLE.drop(columns="Note").set_axis(["trap", "Lb", "Ld", "tau"], axis=1)
+FORMS = {
+    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
+    "CR": CLEAN.replace("\n", "\r"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "semicolons": TABLE.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": TABLE.to_csv(index=False, decimal=","),
+    "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "titles": "Experiment 12, 3 May\nInterval,1.5\n\n" + CLEAN,
+    "padded title": "My cells,,,,\n,,,,\n" + CLEAN,
+    "units row": "Channel,Birth length,Note,Division length,Generation time\n,µm,,µm,min\n" + BODY,
+    "blank rows": CLEAN.replace("\n", "\n\n,,,,\n"),
+    "capitals": HEADER.upper() + "\n" + BODY,
+    "stray spaces": CLEAN.replace(",", " , "),
+    "trailing commas": CLEAN.replace("\n", ",\n"),
+    "empty first column": "," + CLEAN.replace("\n", "\n,"),
+    "repeated header": CLEAN.replace("\n1,", f"\n{HEADER}\n1,", 1),
+    "totals": CLEAN + "Mean,2.0,,4.0,35\n",
+    "aligned": SPACED.to_string(index=False),
+    "commented header": "# " + SPACED.to_csv(index=False, sep=" "),
+    "row names of R": SPACED.set_axis(range(1, 81)).to_csv(sep=" ", index_label=False),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_text(name, tmp_path):
+    (path := tmp_path / "cells.txt").write_bytes(
+        FORMS[name] if isinstance(FORMS[name], bytes) else FORMS[name].encode()
+    )
+    cells = gf.read_cells(path)
+    assert_same_cells(cells, CELLS, ("lineage", "birth_size", "division_size", "lifetime"))
+    assert cells["parent"].equals(CELLS["parent"])
+
+
+def test_parquet_workbooks_and_frames(tmp_path):
+    TABLE.to_parquet(tmp_path / "a.parquet")
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame([["Strain", "MG1655"], ["Temperature", 37]]).to_excel(book, sheet_name="Notes", header=False)
+        TABLE.to_excel(book, sheet_name="Cells", startrow=2, startcol=1, index=False)
+        book.sheets["Cells"]["B1"] = "Cells of 3 May"
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Cells")
+    for i, row in enumerate([["A title"], list(TABLE), *TABLE.to_numpy().tolist()]):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    book.save(str(tmp_path / "a.xls"))
+    for source in (TABLE, CELLS, *tmp_path.iterdir()):
+        assert_same_cells(gf.read_cells(source), CELLS, ("lineage", "birth_size", "division_size", "lifetime"))
+    assert gf.read_cells(tmp_path / "a.xls").attrs["reading"]["size_unit"] == "µm"
+
+
+def test_several_sheets_or_files_of_cells_stay_apart(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name in ("glucose", "acetate"):
+            TABLE.to_excel(book, sheet_name=name, index=False)
+    cells = gf.read_cells(tmp_path / "a.xlsx")
+    assert cells.groupby("condition", sort=False)["lineage"].unique().map(list).to_dict() == {
+        "a.xlsx, glucose": [0, 1],
+        "a.xlsx, acetate": [2, 3],
+    }
+    assert cells["cell"].is_unique
+
+
+@pytest.mark.parametrize("word", ["NA", "-nan", "", "#DIV/0!", " n/a ", "0"])
+def test_a_row_without_a_size_is_left_out_aloud(word, tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN + f"1,2.1,,{word},30\n", encoding="utf-8")
+    with pytest.warns(gf.GrowfragWarning, match="Left out: 1 row"):
+        assert_same_cells(gf.read_cells(tmp_path / "a.csv"), CELLS)
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [
+        *(
+            (name, "birth_size")
+            for name in ("sb", "Lb", "L_b", "s_b_um", "birthSize", "Size at birth", "v0", "Length (birth)")
+        ),
+        *(
+            (name, "division_size")
+            for name in ("sd", "LD", "final_length_px", "divisionsize", "Cell volume at division")
+        ),
+        *((name, "added_size") for name in ("dL", "delta", "ΔL", "added length")),
+        *((name, "lifetime") for name in ("tau", "gen_time_min", "Cycle duration (h)", "interdivision time")),
+        *((name, None) for name in ("Lb_mother", "birth_label", "Li", "width", "birth_width", "x", "Lb (mother)")),
+    ],
+)
+def test_names(name, role):
+    from growfrag._reading.names import meanings
+
+    assert meanings([name])[0].role == role
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no rows of numbers"),
+        ("sb,sd\n", "no rows of numbers"),
+        ("\0\1\2\3binary" * 9, "not a text table"),
+        ("1,0,2.0\n2,0,2.1\n", r"(?s)no header.*2 +2.0, 2.1.*--column time=N"),
+        ("first,second\n1,2\n", r"(?s)No column's name.*--column birth_size=N"),
+        ("sb,Lb,sd,Ld\n1,1,2,2\n", "--column birth_size=sb or --column birth_size=Lb"),
+        ("birth_length,division_area\n1,2\n", "Say which column"),
+        ("sb (um),sd (px)\n1,2\n", "different units"),
+        ("sb,sd\n1,2\n1,two\n1,2\n1,2\n1,2\n", '"two" in row 2'),
+        ("sb,sd\n1,5,2,5\n1,6,2,6\n", "decimal signs"),
+        ("sb;sd\n1,5;2,5\n1,6;2,6\n1,5;2.500\n", 'decimal sign seems to be ","'),
+        ("sb,sd\n" + "1,2\n" * 400 + "1,5,2\n", "line 402 has 3 fields"),
+        ("sb tau sd\n1 30 2\n1 2\n1 30 2\n", "Line 3 has 2 fields"),
+        ("sb,sd,cell,parent\n1,2,1,2\n1,2,2,1\n", "own ancestors"),
+        ("time,length\n1,2\n1,2.1\n2,2.2\n", "same time"),
+    ],
+    ids=range(15),
+)
+def test_what_cannot_be_read_is_explained(text, message, tmp_path):
+    (tmp_path / "bad.csv").write_text(text)
+    with pytest.raises(gf.InputError, match=message) as caught:
+        gf.read_cells(tmp_path / "bad.csv")
+    assert "bad.csv" in str(caught.value)
+
+
+def test_bad_arguments_and_sizes_beyond_the_limit(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(5 * 10**9)
+    (tmp_path / "broken.xlsx").write_bytes(b"PK\3\4 not a workbook")
+    for source, columns, message in [
+        (tmp_path / "huge.csv", None, "limit of 4 GB"),
+        (tmp_path / "broken.xlsx", None, "does not open"),
+        (tmp_path / "*.none", None, "No file is named"),
+        (TABLE, {"birth": "Channel"}, "The roles are"),
+        (TABLE, {"birth_size": "Lb"}, 'No column is named or numbered "Lb"'),
+        (TABLE, {"growth_rate": 0}, "never read"),
+    ]:
+        with pytest.raises(gf.InputError, match=message):
+            gf.read_cells(source, columns)
+
+
+def test_a_rate_column_is_not_trusted():
+    cells = gf.read_cells(TABLE.assign(growth_rate=1.2 / np.log(2)))
+    assert cells["growth_rate"].to_numpy() == pytest.approx(0.02, rel=1e-3)
+
+
+def test_shuffled_or_sorted_rows_are_not_taken_for_a_lineage():
+    for table in (TABLE.sample(frac=1, random_state=0), TABLE.sort_values("Birth length (µm)")):
+        assert quietly(gf.read_cells, table.drop(columns="Channel"))["parent"].isna().all()
