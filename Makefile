@@ -7,18 +7,20 @@ demo: .venv/installed
 	$(BIN)/growfrag invariant --growth "x" --division "x^2" --plot demo.png
 
 test: .venv/installed
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
-	$(BIN)/python benchmarks/run.py
+# The peers need older libraries than users get, so the benchmarks have an environment of their own.
+bench: .venv-bench/installed
+	.venv-bench/bin/python benchmarks/run.py $(ONLY)
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+.venv/installed: EXTRA := dev
+.venv-bench/installed: EXTRA := bench
+.venv/installed .venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$(EXTRA)]"
 	touch $@

@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from growfrag._core.errors import GrowfragError as GrowfragError
     from growfrag._core.errors import GrowfragWarning as GrowfragWarning
     from growfrag._core.errors import InputError as InputError
+    from growfrag._infer.compare import compare as compare
+    from growfrag._infer.estimators import kernel_estimate as kernel_estimate
+    from growfrag._infer.estimators import nelson_aalen as nelson_aalen
+    from growfrag._infer.fit import Fit as Fit
+    from growfrag._infer.fit import fit as fit
     from growfrag._model.distances import distance as distance
     from growfrag._model.distribution import Distribution as Distribution
     from growfrag._model.distribution import GridDistribution as GridDistribution
@@ -40,6 +45,9 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "_core.errors": ["ConvergenceError", "GrowfragError", "GrowfragWarning", "InputError"],
+    "_infer.compare": ["compare"],
+    "_infer.estimators": ["kernel_estimate", "nelson_aalen"],
+    "_infer.fit": ["Fit", "fit"],
     "_model.distances": ["distance"],
     "_model.distribution": ["Distribution", "GridDistribution"],
     "_model.model": ["Model"],

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import growfrag as gf
-from growfrag._cli import dynamics, laws, report, scheme, simulation
+from growfrag._cli import data, dynamics, fitting, laws, report, scheme, simulation
 from growfrag._cli.options import with_shared_options
 from growfrag._core.text import printable
 
@@ -19,6 +19,8 @@ for _command in (
     simulation.simulate,
     dynamics.steady,
     dynamics.evolve,
+    data.cells,
+    fitting.fit,
     scheme.converge,
     scheme.examples,
 ):
@@ -52,6 +54,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Bad input exits with status 2 and one message."""
     report.doubts.clear()
+    report.invocation[:] = sys.argv[1:] if arguments is None else arguments
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A formula may hold signs that the terminal lacks.
     with warnings.catch_warnings(action="always", category=gf.GrowfragWarning):

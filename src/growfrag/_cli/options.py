@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import growfrag as gf
+from growfrag._cli import data
 from growfrag._cli.report import Report, deliver, wrote
 from growfrag._files.writing import FIGURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
@@ -49,7 +50,7 @@ def _model(
     if (division is None) == (hazard is None) and (base is None or hazard is not None):
         raise gf.InputError('Give one of --division and --hazard, for example --division "x^2", or give --model.')
     given: dict[str, Any] = {"growth": growth, "division": division, "hazard": hazard, "control": control}
-    given |= {"stages": stages, "split": split, "params": _parameters(param or [])}
+    given |= {"stages": stages, "split": split, "params": parameters(param or [])}
     if growth_noise is not None or inheritance is not None:
         old = base.growth_noise if base else None
         if growth_noise is None and old is None:
@@ -79,7 +80,8 @@ def scheme(model: "Model", a: float | None, h: float | None) -> "gf.FiniteVolume
     return None
 
 
-def _parameters(pairs: list[str]) -> dict[str, float]:
+def parameters(pairs: list[str]) -> dict[str, float]:
+    """The values of --param."""
     params: dict[str, float] = {}
     for pair in pairs:
         name, _, value = (part.strip() for part in pair.partition("="))
@@ -132,28 +134,30 @@ def _check_paths(given: dict[str, Any]) -> None:
 
 
 def with_shared_options(function: Callable[..., Report]) -> Callable[..., None]:
-    """Give a command the output options, and the model options in place of its argument `model`."""
-    own = dict(inspect.signature(function).parameters)
-    model = dict(inspect.signature(_model).parameters) if own.pop("model", None) else {}
-    output = dict(inspect.signature(_output).parameters)
-    if model:
+    """Give a command the output options, and in place of an argument `model` or `cells` the options that make it."""
+    own, output = (dict(inspect.signature(source).parameters) for source in (function, _output))
+    subject = next(iter(own), "")
+    makers: dict[str, Callable[..., Any]] = {"model": _model, "cells": data.read}
+    maker = makers.get(subject)
+    shared = dict(inspect.signature(maker).parameters) if maker and own.pop(subject) else {}
+    if subject == "model":
         own["save_model"] = inspect.Parameter(
             "save_model", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=SaveModel
         )
 
     def command(**given: Any) -> None:
         _check_paths(given)
-        send, saved = _output(**{name: given.pop(name) for name in output}), None
-        if model:
-            given["model"], saved = _model(**{name: given.pop(name) for name in model}), given.pop("save_model")
+        send, saved = _output(**{name: given.pop(name) for name in output}), given.pop("save_model", None)
+        if maker:
+            given[subject] = maker(**{name: given.pop(name) for name in shared})
         report = function(**given)
         if saved is not None:
             given["model"].save(saved)
             wrote(saved)
         send(report)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (model | own | output).values()]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    listed = [p.replace(kind=p.KEYWORD_ONLY) for p in (shared | own | output).values()]
+    command.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in listed}
     command.__name__, command.__doc__ = function.__name__, function.__doc__
     return command

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 # The warnings so far, which JSON output repeats so that a program that reads it cannot miss them.
 doubts: list[str] = []
+# The arguments of this run, which a report repeats.
+invocation: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ def digits_within(error: float) -> int:
     return min(max(int(-math.log10(max(error, 1e-16))) - 1, 2), 12)
 
 
+def paragraphs(texts: list[str], between: str = "\n\n") -> str:
+    """Sentences, wrapped for a terminal."""
+    return between.join(textwrap.fill(text, 100, subsequent_indent="  " * (between == "\n")) for text in texts)
+
+
 def listing(values: Mapping[str, Any], digits: int = 6) -> str:
     """Names and values in two columns."""
     width = max(map(len, values))
@@ -71,7 +79,7 @@ def columns(table: "pd.DataFrame", **formats: str) -> str:
 def _show(value: Any, digits: int, form: str | None = None) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else format(value, form or f".{digits}g")
-    return str(value)
+    return printable(value)
 
 
 def _plain(value: Any) -> Any:

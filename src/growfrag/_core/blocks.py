@@ -6,7 +6,7 @@ on any number of threads.
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from growfrag._core.errors import InputError
 
+Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 # Kernels advance this many lineages in turn, so that one's table look-ups overlap with another's.
@@ -65,7 +66,13 @@ def thread_count() -> int:
     return int(setting)
 
 
-def run_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> list[Result]:
+def require_executor(executor: Executor | None) -> None:
+    """Refuse what is neither an executor nor None."""
+    if not isinstance(executor, Executor | None):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}.")
+
+
+def run_blocks(work: Callable[[Part], Result], blocks: Sequence[Part]) -> list[Result]:
     """Apply `work` to every block, on threads."""
     threads = min(thread_count(), len(blocks))
     if threads == 1:

@@ -18,6 +18,6 @@ def quoted(text: Any, limit: int = 60) -> str:
     return f'"{shown if len(shown) <= limit else shown[: limit - 3] + "..."}"'
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: Any, noun: str) -> str:
     """Such as "1 cell" or "1,200 cells"."""
     return f"{count:,} {noun}{'s' * bool(count != 1)}"

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 TABLE_SUFFIXES = (".csv", ".tsv")
+_RUNS = frozenset("=+-@\t\r\n")
 
 
 def as_path(path: object) -> Path:
@@ -57,11 +59,17 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
     """Write a table with every digit of its numbers."""
+    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
+        # A spreadsheet would run such text as a formula.
+        table = table.assign(
+            **{name: table[name].map(lambda v: f"'{v}" if isinstance(v, str) and v.lstrip(" ")[:1] in _RUNS else v)}
+        )
     with whole_file(path) as scratch:
         table.to_csv(scratch, index=False, sep="\t" if path.suffix.lower() == ".tsv" else ",")
 
 
 def write_figure(figure: "Figure", path: Path) -> None:
     """Write a figure in the format that the name's ending gives."""
-    with whole_file(path) as scratch:
+    with whole_file(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The font may lack the letters of a user's text.
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=130)

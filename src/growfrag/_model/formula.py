@@ -9,6 +9,7 @@ from growfrag._core.arguments import Array
 from growfrag._core.errors import InputError
 from growfrag._model import wide
 from growfrag._model.parser import Node, parse
+from growfrag._model.special import function_named
 
 _COMPARISONS = ("less", "less_equal", "greater", "greater_equal")
 
@@ -74,7 +75,7 @@ def _evaluate(tree: Node, x: Array) -> Array:
         if not node.operands:
             return x if node.operation == "x" else np.float64(node.value)
         operands = [value(operand) for operand in node.operands]
-        result = getattr(np, node.operation)(*operands)
+        result = function_named(node.operation)(*operands)
         if left_range:
             left_range = False
             suspect = suspect | (np.abs(result) < 1e-305) | np.isinf(result)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from growfrag._core.arguments import choice, number
 from growfrag._core.errors import InputError, warn
 from growfrag._model import hazard as hazards
+from growfrag._model.log_spline import LogSpline
 from growfrag._model.noise import GrowthNoise
 from growfrag._model.parser import names_in, normal_name
 from growfrag._model.rate import Combined, GivenRate, Rate, RateLike
@@ -79,7 +80,7 @@ class Model:
             )
         if not isinstance(growth_noise, GrowthNoise | None):
             raise InputError(f"growth_noise must be a GrowthNoise, such as GrowthNoise(0.1), not {growth_noise!r}.")
-        values, shares = _parameters(params), Split(split)
+        values, shares = check_parameters(params), Split(split)
         g = GivenRate(growth, "growth rate", values, positive=True)
         if hazard is None:
             name, rate = "division", GivenRate(division, "division rate", values)
@@ -121,7 +122,7 @@ class Model:
         given |= changes
         rates = [given.get(name) for name in ("growth", "division", "hazard")]
         names = {name for rate in rates if isinstance(rate, str) for name in names_in(rate)}
-        given["params"] = {k: v for k, v in self.params.items() if k in names} | _parameters(changes.get("params"))
+        given["params"] = {k: v for k, v in self.params.items() if k in names} | check_parameters(changes.get("params"))
         return Model(**given)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -132,7 +133,7 @@ class Model:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Model":
-        """Read a model that `save` wrote."""
+        """Read a model that `save` wrote, or the model of a saved fit."""
         from growfrag._files.models import load_model
 
         return load_model(path)
@@ -196,7 +197,8 @@ def _stages(stages: Any) -> float:
     return int(value) if value.is_integer() else value
 
 
-def _parameters(params: Mapping[str, float] | None) -> dict[str, float]:
+def check_parameters(params: Mapping[str, float] | None) -> dict[str, float]:
+    """`params` as floats under plain names."""
     if not isinstance(params, Mapping | None):
         raise InputError(f'params must map names to numbers, as in {{"alpha": 2}}, not {params!r}.')
     for name in params or {}:
@@ -210,4 +212,4 @@ def _hashable(value: Any) -> Any:
         return frozenset(value.items())
     if isinstance(value, tuple):
         return tuple(column.tobytes() for column in value)
-    return id(value) if callable(value) else value
+    return id(value) if callable(value) and not isinstance(value, LogSpline) else value

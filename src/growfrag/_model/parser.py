@@ -30,6 +30,8 @@ class Node(NamedTuple):
 _FUNCTIONS = {
     **{name: (name, 1) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs")},
     **{name: (name, 1) for name in ("sin", "cos", "tanh", "floor", "ceil")},
+    "normal_hazard": ("normal_hazard", 1),
+    "gamma_hazard": ("gamma_hazard", 2),
     "ln": ("log", 1),
     "pow": ("power", 2),
     "max": ("maximum", 0),
@@ -77,6 +79,14 @@ def normal_name(name: str) -> str:
 def names_in(text: str) -> list[str]:
     """The words of a formula."""
     return re.findall(r"\w+", _plain(text))
+
+
+def free_names(text: str) -> list[str]:
+    """The names in a formula that need a value."""
+    words = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?! ?\()", _plain(text[:MAX_LENGTH]))
+    return [
+        word for word in dict.fromkeys(words) if word not in {"x", "if", "else", "and", "or", *_CONSTANTS, *_FUNCTIONS}
+    ]
 
 
 def _plain(text: str) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from growfrag._core.arguments import Array, floats, number
 from growfrag._core.errors import InputError
 from growfrag._model.formula import Formula
+from growfrag._model.log_spline import LogSpline
 
 RateLike: TypeAlias = str | float | Callable[[Any], Any] | tuple[ArrayLike, ArrayLike]
 
@@ -62,6 +63,8 @@ class GivenRate(Rate):
             self._function = formula = Formula(str(self.source), params, role)
             self.used = formula.used
             self._text = f'"{self.source}"' if isinstance(self.source, str) else f"{self.source:g}"
+        elif isinstance(self.source, LogSpline):
+            self._function, self._text = self.source, f"<spline of {len(self.source.x)} knots>"
         elif callable(self.source):
             self._function, self.opaque = _Callable(self.source, role), True
             self._text = f"<function {getattr(self.source, '__name__', type(self.source).__name__)}>"
@@ -88,7 +91,7 @@ class GivenRate(Rate):
     def landmarks(self, probes: Array) -> Array:
         if isinstance(self._function, Formula):
             return self._function.landmarks(probes)
-        knots = self._function.x if isinstance(self._function, _Table) else np.empty(0)
+        knots = self._function.x if isinstance(self._function, _Table | LogSpline) else np.empty(0)
         return knots[(knots > probes[0]) & (knots < probes[-1])]
 
     def tables(self) -> list[tuple[str, float, float]]:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from growfrag._model.special import function_named
+
 _ZERO_EXPONENT = -1e300  # Below every other exponent, so that a zero never sets the scale of a sum.
 
 
@@ -46,7 +48,7 @@ def _power(a: Wide, p: Any) -> Wide:
 def apply(operation: str, *operands: Wide) -> Wide:
     """The NumPy function of this name, on wide numbers."""
     a, b = operands[0], operands[-1]
-    function = getattr(np, operation)
+    function = function_named(operation)
     match operation:
         case "multiply":
             return widen(a.mantissa * b.mantissa, a.exponent + b.exponent)
@@ -70,7 +72,7 @@ def apply(operation: str, *operands: Wide) -> Wide:
             scale = np.maximum(a.exponent, b.exponent)
             result = function(narrow(a, scale), narrow(b, scale))
             return widen(result * 1.0) if result.dtype == bool else widen(result, scale)
-    return widen(function(narrow(a)))
+    return widen(function(*map(narrow, operands)))
 
 
 def _select(condition: Any, a: Wide, b: Wide) -> Wide:

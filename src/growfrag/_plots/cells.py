@@ -12,7 +12,7 @@ from growfrag._core.arguments import Array
 from growfrag._model.model import Model
 from growfrag._plots.canvas import new_figure
 from growfrag._simulate.growth import Paths
-from growfrag._simulate.table import mother_rows
+from growfrag._simulate.table import lattice, mother_rows
 
 _BRANCHES = 200  # The most cells of a tree that are drawn.
 
@@ -24,6 +24,10 @@ def draw_histogram(values: Array, ax: Axes, **style: Any) -> None:
     high = min(high, max(10 * median, most))
     if high - low <= 1e-6 * high:  # All are alike.
         low, high = 0.9 * low, 1.1 * high or 1.0
+    if step := lattice(values):  # Each bin holds equally many of the rounded values.
+        width = step * np.ceil((high - low) / bins / step)
+        bins, low = int((high - low) / width) + 1, low - step / 2
+        high = low + bins * width
     counts, edges = np.histogram(values, bins, range=(low, high))
     ax.stairs(counts / values.size / np.diff(edges), edges, fill=True, alpha=0.4, **style)
     ax.set(ylabel="density")

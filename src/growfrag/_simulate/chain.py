@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from growfrag._core import arguments
 from growfrag._core.arguments import Array, Seed
-from growfrag._core.blocks import Block, make_blocks, run_blocks
+from growfrag._core.blocks import Block, make_blocks, require_executor, run_blocks
 from growfrag._core.errors import InputError, warn
 from growfrag._model.model import Model, require_model
 from growfrag._model.survey import Survey, note_tables
@@ -60,8 +60,7 @@ def simulate(
         executor: Where to do the work; by default, on threads. The result does not depend on it.
     """
     lineages, generations = arguments.sample_shape(generations, lineages, MAX_ROWS)
-    if not isinstance(executor, Executor | None):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}.")
+    require_executor(executor)
     rng = arguments.generator(rng)
     founders = Founders.of(model, start, lineages, rng)
     arrays = founders.follow(generations, rng, timed=True, executor=executor)

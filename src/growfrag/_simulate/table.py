@@ -74,11 +74,12 @@ def lattice(values: Array) -> float | None:
     values = np.sort(values[values > 0][:100_000])
     if len(values) < 20:
         return None
-    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 0.003 * np.median(values))
-    sizes = np.diff(starts, append=len(values))
-    common = values[starts + sizes // 2][sizes >= max(3, 0.01 * len(values))]
-    if len(common) < 2:
-        return None
-    step = float(np.median(np.diff(common)))
-    step = float(np.median(common / np.maximum(np.round(common / step), 1)))
-    return float(f"{step:.4g}") if (np.abs(values / step - np.round(values / step)) < 0.1).mean() > 0.9 else None
+    for jitter in (0.05, 0.015, 0.003):  # Of the median. Values that are closer than this are one.
+        starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > jitter * np.median(values))
+        sizes = np.diff(starts, append=len(values))
+        common = values[starts + sizes // 2][sizes >= max(3, 0.01 * len(values))]
+        if len(common) > 1:
+            step = float(np.median(common / np.maximum(np.round(common / np.median(np.diff(common))), 1)))
+            if (np.abs(values / step - np.round(values / step)) < 0.1).mean() > 0.9:
+                return float(f"{step:.4g}")
+    return None

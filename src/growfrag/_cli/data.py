@@ -1,0 +1,82 @@
+"""The options that say how to read a lab's files, and the command that shows what was read."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import growfrag as gf
+from growfrag._cli.report import Report, columns, listing, paragraphs
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+def read(
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Files, folders or patterns.")],
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=COLUMN", help="The name or number of a column, such as birth_size=Lb. Repeat for more."),
+    ] = None,
+    by: Annotated[str | None, Option(metavar="COLUMN", help='Keep conditions apart: a column, or "file".')] = None,
+    scale: Annotated[float, Option(help="Multiply sizes by this, such as the length of a pixel.")] = 1.0,
+    interval: Annotated[float | None, Option(help="The time between frames.")] = None,
+    half_frame: Annotated[
+        bool, Option("--half-frame", help="Correct for the half frame at each end of a cycle.")
+    ] = False,
+    drop: Annotated[
+        list[str] | None, Option(metavar="LIST", help="Leave out any of no_growth, false_divisions, filaments.")
+    ] = None,
+    trust_flags: Annotated[bool, Option("--trust-flags", help="Keep division flags that sizes contradict.")] = False,
+) -> "pd.DataFrame":
+    roles: dict[str, str | None] = {} if by is None else {"condition": by}
+    for pair in column or []:
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if not name or role in roles:
+            raise gf.InputError(f"--column takes ROLE=COLUMN, such as birth_size=Lb, and each role once; not {pair!r}.")
+        roles[role] = None if name == "none" else name
+    names = [name.replace("-", "_") for text in drop or [] for name in text.replace(",", " ").split()]
+    cells = gf.read_cells(
+        files, roles, scale=scale, interval=interval, half_frame=half_frame, drop=names, trust_flags=trust_flags
+    )
+    cells.attrs["apart"] = by is not None
+    return cells
+
+
+def groups(cells: "pd.DataFrame", apart: bool) -> dict[Any, "pd.DataFrame"]:
+    """The cells of each condition, or all of them under None."""
+    if not apart:
+        return {None: cells}
+    names = cells["condition"].map(lambda name: f"{name:g}" if isinstance(name, float) else str(name))
+    return dict(iter(cells.groupby(names.where(cells["condition"].notna(), "(none)"), sort=False)))
+
+
+def account(cells: "pd.DataFrame") -> str:
+    """Which column was taken for what, and what was assumed."""
+    reading = cells.attrs["reading"]
+    sources = reading["sources"]
+    named = sources[0] if len(sources) == 1 else f"{len(sources):,} tables"
+    head = f"Read {len(cells):,} cells from {named}, with {' or '.join(reading['layouts'])}."
+    taken = listing({f"{role} from": title for role, title in reading["columns"].items()})
+    return "\n\n".join(filter(None, [head, taken, paragraphs(reading["notes"], "\n")]))
+
+
+def cells(cells: "pd.DataFrame") -> Report:
+    """Read a lab's files, and say what is in them."""
+    import pandas as pd
+
+    reading, rows = cells.attrs["reading"], []
+    for name, group in groups(cells, "condition" in cells).items():
+        divided = group[group["divided"]]
+        means = {f"mean_{part}": divided[part].mean() for part in ("birth_size", "division_size", "lifetime")}
+        counts = {"cells": len(group), "divided": len(divided), "lineages": group["lineage"].nunique()}
+        rows.append(({} if name is None else {"condition": name}) | counts | means)
+    summary = pd.DataFrame(rows)
+
+    def figure() -> "Figure":
+        from growfrag._plots.fits import cells_figure
+
+        return cells_figure(cells, ", ".join(reading["sources"][:3]))
+
+    text = f"{account(cells)}\n\n{columns(summary.dropna(axis=1, how='all'))}"
+    return Report(text, {"reading": reading, "summary": summary}, lambda: cells, figure)

@@ -1,0 +1,190 @@
+"""What a fit needs of a cell table."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from growfrag._core import arguments
+from growfrag._core.arguments import Array, Flags, Integers
+from growfrag._core.errors import InputError
+from growfrag._core.text import counted
+from growfrag._simulate.table import mother_rows
+
+MIN_DIVISIONS = 10
+_FEW_LINEAGES, _BLOCKS = 10, 100
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Where each cell came under observation and where it left, in the controlling variable over `unit`.
+
+    `event` says whether it left by dividing. Cells with one `cluster` may depend on each other.
+    """
+
+    entry: Array
+    exit: Array
+    event: Flags
+    cluster: Integers
+    unit: float
+
+    def take(self, rows: Integers | Flags | slice) -> "Spans":
+        return Spans(self.entry[rows], self.exit[rows], self.event[rows], self.cluster[rows], self.unit)
+
+    @cached_property
+    def log_exit(self) -> Array:
+        return np.log(self.exit)
+
+    @cached_property
+    def log_span(self) -> Array:
+        """log(exit/entry), which is infinite without late entry."""
+        with np.errstate(divide="ignore"):
+            return np.log1p((self.exit - self.entry) / self.entry)
+
+    @cached_property
+    def censored(self) -> Integers:
+        return np.flatnonzero(~self.event)
+
+    @property
+    def late(self) -> bool:
+        return bool(self.entry[0] > 0)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Panels on which to integrate a hazard: narrow where cells are, and down to nearly 0 without late entry."""
+        low, high = (self.entry if self.late else self.exit).min(), self.exit.max()
+        bulk = np.quantile(self.exit[:: 1 + len(self.exit) // 5000], np.linspace(0.02, 0.98, 20))
+        below = np.empty(0) if self.late else low * np.exp(-np.array([0.25, 0.7, 1.5, 3, *range(6, 37, 5)]))
+        return np.unique(np.concatenate([below, np.geomspace(low, high * (1 + 1e-9), 25), bulk]))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The cells that grew. `mother` is a row or -1, `share` her measured split or NaN, and `lifetime` may be NaN."""
+
+    born: Array
+    last: Array
+    lifetime: Array
+    divided: Flags
+    cluster: Integers
+    mother: Integers
+    share: Array
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def timed(self) -> bool:
+        """Whether every cell has a lifetime."""
+        return bool((self.lifetime > 0).all())
+
+    def spans(self, control: str, unit: float | None = None) -> Spans:
+        if control == "timer" and not self.timed:
+            raise InputError("A timer needs the cells' lifetimes. Give that column, or fit a sizer or an adder.")
+        exits = {"sizer": self.last, "adder": self.last - self.born, "timer": self.lifetime}[control]
+        unit = unit or float(np.median(exits[self.divided]))
+        entries = self.born / unit if control == "sizer" else np.zeros(len(exits))
+        return Spans(entries, exits / unit, self.divided, self.cluster, unit)
+
+    @cached_property
+    def independent(self) -> float:
+        """How many clusters of equal size would tell as much about a variance as these do."""
+        return _effective(self.cluster)
+
+
+def observe(cells: Any, timed: bool = False) -> Observations:
+    """Check a cell table, and take the cells that can be fitted. With `timed`, those also need a lifetime."""
+    if not isinstance(cells, pd.DataFrame):
+        raise InputError(f"Expected a cell table, as read_cells and simulate give, not a {type(cells).__name__}.")
+    if missing := [name for name in ("birth_size", "division_size") if name not in cells]:
+        raise InputError(
+            f"The table lacks the column {' and '.join(missing)}. read_cells(table) recognises other names."
+        )
+    born, last, lifetime, share = (
+        _floats(cells, name) for name in ("birth_size", "division_size", "lifetime", "split")
+    )
+    flags = _floats(cells, "divided")
+    divided = flags != 0  # A source that does not say has only cells that divided.
+    if not (((flags == 0) | (flags == 1)).all() or np.isnan(flags).all()):
+        raise InputError("The column divided must be true or false in every row.")
+    valid = (born > 0) & (last > 0) & np.isfinite(born + last)
+    keep = valid & (last > born)
+    left_out = {
+        "with a size that is missing or not above 0": ~valid,
+        "that divided without growing": valid & ~keep & divided,
+    }
+    notes = (
+        [f"{counted(n, 'censored cell')} had not grown, and so tell nothing."]
+        if (n := (valid & ~keep & ~divided).sum())
+        else []
+    )
+    untimed = keep & ~((lifetime > 0) & (lifetime < np.inf))
+    if timed and untimed.sum() < keep.sum():
+        left_out["with no lifetime above 0"], keep = untimed, keep & ~untimed
+    doubts = [
+        f"The fit leaves out {counted(rows.sum(), 'cell')} {why}." for why, rows in left_out.items() if rows.any()
+    ]
+    if (divisions := np.count_nonzero(keep & divided)) < MIN_DIVISIONS:
+        raise InputError(
+            f"Only {counted(divisions, 'cell')} grew and divided, and a fit needs at least {MIN_DIVISIONS}. Check that "
+            "birth size and division size are the right columns, and in that order."
+        )
+    if "condition" in cells and (conditions := cells["condition"].nunique()) > 1:
+        doubts.append(
+            f"The table pools {conditions:,} conditions, which can make any control look like a timer. Fit each apart, "
+            "with --by condition or cells.groupby('condition')."
+        )
+    rows = slice(None) if keep.all() else np.flatnonzero(keep)
+    mothers = _mothers(cells, keep)[rows]
+    clusters = _clusters(cells["lineage"].iloc[rows] if "lineage" in cells else None, len(mothers), notes)
+    return Observations(
+        born[rows], last[rows], lifetime[rows], divided[rows], clusters, mothers, share[rows], notes, doubts
+    )
+
+
+def _floats(cells: pd.DataFrame, name: str) -> Array:
+    if name not in cells:
+        return np.full(len(cells), np.nan)
+    column = cells[name]
+    return np.array(
+        arguments.floats(
+            f"The column {name}",
+            column.astype(object).where(column.notna(), np.nan) if column.hasnans and column.dtype != float else column,
+        )
+    )
+
+
+def _mothers(cells: pd.DataFrame, keep: Flags) -> Integers:
+    """Each row's mother, as a row among those that are kept."""
+    if "cell" not in cells or "parent" not in cells or not cells["cell"].is_unique:
+        return np.full(len(cells), -1)
+    return np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)[mother_rows(cells)]
+
+
+def _effective(clusters: Integers) -> float:
+    return float(len(clusters) ** 2 / (np.bincount(clusters).astype(np.float64) ** 2).sum())
+
+
+def _clusters(lineages: pd.Series | None, count: int, notes: list[str]) -> Integers:
+    if lineages is None or lineages.isna().all():
+        notes.append("The table has no lineages, so standard errors take the cells for independent.")
+        return np.arange(count)
+    codes = np.asarray(pd.factorize(lineages, use_na_sentinel=False)[0], dtype=np.int64)
+    if _effective(codes) >= _FEW_LINEAGES:
+        return codes
+    length = max(count // _BLOCKS, 1)
+    notes.append(
+        f"There are too few lineages to compare, so standard errors allow only for dependence within runs of "
+        f"{counted(length, 'row')}."
+    )
+    clusters = np.empty(count, np.int64)
+    clusters[np.argsort(codes, kind="stable")] = np.arange(count) // length
+    return clusters
+
+
+def cluster_variance(scores: Array, clusters: Integers) -> Array:
+    """The covariance of the sum of the scores, a column for each cell, when only clusters are independent."""
+    sums = np.array([np.bincount(clusters, row) for row in np.atleast_2d(scores)])
+    count = int(np.count_nonzero(np.bincount(clusters)))
+    return sums @ sums.T * (count / max(count - 1, 1))
