@@ -88,9 +88,8 @@ def reading():
             taken, before, after = in_new_process(f"gf.read_cells({str(path)!r})", setup)
             found.append((taken, after - before))
     (small, little), (large, much) = found
-    print(
-        f"  reading 10^7 frames: {seconds(large)} and {much:,.0f} MB, {large / small:.1f} and {much / little:.1f} times those for 10^6"
-    )
+    ratios = f"{large / small:.1f} and {much / little:.1f} times those for 10^6"
+    print(f"  reading 10^7 frames: {seconds(large)} and {much:,.0f} MB, {ratios}")
 
 
 def main():

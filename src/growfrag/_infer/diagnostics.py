@@ -9,7 +9,7 @@ import pandas as pd
 from growfrag._core.arguments import Array
 from growfrag._core.errors import GrowfragError, GrowfragWarning
 from growfrag._infer.fit import Fit
-from growfrag._infer.habits import both_daughters
+from growfrag._infer.habits import ASSUMED_SPLIT, both_daughters
 from growfrag._infer.observations import Observations, cluster_variance
 from growfrag._model.distribution import Distribution
 from growfrag._simulate.table import lattice
@@ -87,6 +87,8 @@ def births(fit: Fit) -> Births:
     gap = float(np.abs(_mid_ranks(born) - law.cdf(born)).max())
     figures |= {"predicted_mean": mean, "predicted_cv": cv, "gap": gap}
     text = f"The model predicts birth sizes of mean {mean:.4g} and CV {cv:.3f}; the cells have {measured}."
+    if ASSUMED_SPLIT in fit._habits.notes:
+        text += " The prediction assumes exact halves, and an uneven split would widen it."
     # Relatives are born alike, so the cells count for about a quarter as many independent ones.
     wrong = bool(gap > max(_BIRTH_GAP, 2 * _KOLMOGOROV / np.sqrt(len(born))))
     return Births(

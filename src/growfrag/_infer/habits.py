@@ -8,6 +8,7 @@ from growfrag._core.arguments import Array, Flags
 from growfrag._infer.observations import Observations, cluster_variance
 from growfrag._model.noise import MAX_CV, GrowthNoise
 
+ASSUMED_SPLIT = "Mothers and daughters are not linked, so the split is taken for exact halves."
 _FEW_PAIRS = 20
 _EXACT = 1e-6  # A spread below this is rounding.
 
@@ -105,7 +106,7 @@ def _split(cells: Observations) -> tuple[float | str, str]:
         shares, source = cells.share, "the septum's position"
     shares = shares[(shares > 0) & (shares < 1)]
     if len(shares) < _FEW_PAIRS:
-        return 0.5, "Mothers and daughters are not linked, so the split is taken for exact halves."
+        return 0.5, ASSUMED_SPLIT
     shares = shares[_ordinary(shares, shares > 0)]
     mean, variance = float(shares.mean()), float(shares.var())
     found = f"A daughter's share is {mean:.3f}, with a CV of {np.sqrt(variance) / mean:.3f}, from {source}."

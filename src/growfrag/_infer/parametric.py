@@ -39,7 +39,9 @@ class Power(Family):
 
     def gathered(self, u: Array, spans: Spans) -> Array:
         alpha = u[1] or 1e-300
-        share = -np.expm1(-alpha * spans.log_span) if spans.late or alpha < 0 else 1.0
+        share: Array | float = 1.0
+        if spans.late or alpha < 0:  # expm1 is several times slower than exp.
+            share = 1 - np.exp(-alpha * spans.log_span) if alpha > 0.1 else -np.expm1(-alpha * spans.log_span)
         return np.exp(u[0] + alpha * spans.log_exit) * (share / alpha)
 
     def scales(self, spans: Spans) -> Array:

@@ -1,7 +1,9 @@
 """A penalised spline for the log hazard against log x.
 
-The penalty is λ·∫f''², so a large λ gives a power law. λ maximises the marginal likelihood, in Laplace's
-approximation. The cells enter only through their sums on a fine grid, so the search costs the same for any number.
+The penalty is λ·∫(f''² + 10·s²·f'''²), where s is the spread of log x at division. The first term makes a large λ
+give a power law. The second lets a steady bend, such as a Hill function's, cost less than a wiggle. λ maximises
+the marginal likelihood, in Laplace's approximation. The cells enter only through their sums on a fine grid, so the
+search costs the same for any number.
 """
 
 from typing import Any
@@ -18,6 +20,7 @@ from growfrag._model.log_spline import LogSpline
 from growfrag._simulate.table import lattice
 
 _KNOTS, _PARTS = 24, 48  # The most knots, and the grid's steps between two.
+_TWIST = 10
 _MAX_CLUSTERS = 20_000
 
 
@@ -91,7 +94,8 @@ class _Grid:
         spline, gaps = CubicSpline(knots, np.eye(len(knots)), bc_type="natural"), np.diff(knots)
         bends = spline(knots, 2)
         overlaps = np.diag(np.append(gaps, 0) + np.append(0, gaps)) / 3 + (np.diag(gaps, 1) + np.diag(gaps, -1)) / 6
-        self.penalty, self.rotation = np.linalg.eigh(bends.T @ overlaps @ bends)
+        twists = np.diff(bends, axis=0) * np.sqrt(_TWIST * spans.log_exit[spans.event].var() / gaps)[:, None]
+        self.penalty, self.rotation = np.linalg.eigh(bends.T @ overlaps @ bends + twists.T @ twists)
         self.penalty[:2] = 0
         t = np.interp(np.arange((len(knots) - 1) * _PARTS + 1) / _PARTS, np.arange(len(knots)), knots)
         t = t if spans.late else np.append(knots[0] - np.geomspace(8, 0.005, 150), t)

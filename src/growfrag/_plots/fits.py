@@ -53,7 +53,8 @@ def draw_hazard(fit: "Fit", ax: Axes | None) -> Axes:
             middles[held] * spans.unit, rates, rates / np.sqrt(counts[held]), fmt="k.", linewidth=0.8, label="cells"
         )
     top = 1.5 * fit.hazard(x[x > np.quantile(seen, 0.05) * spans.unit]).max()
-    ax.set(xlabel=CONTROLS[fit.control], ylabel=f"hazard per unit of {CONTROLS[fit.control]}", ylim=(0, top))
+    each = " of each stage," * (fit._family.stages(u) != 1)
+    ax.set(xlabel=CONTROLS[fit.control], ylabel=f"hazard{each} per unit of {CONTROLS[fit.control]}", ylim=(0, top))
     ax.legend(frameon=False)
     return ax
 
@@ -70,7 +71,7 @@ def draw_sizes(born: Array, last: Array, ax: Axes) -> None:
     means = pd.DataFrame({"born": born, "last": last}).groupby(bins).mean()
     ax.plot(means["born"], means["last"], "ko", markersize=4, label="means", zorder=3)
     x = np.array([left, right])
-    for slope, name, style in ((2, "timer", ":"), (1, "adder", "-"), (0, "sharp sizer", "--")):
+    for slope, name, style in ((2, "timer, g = k·x", ":"), (1, "adder", "-"), (0, "sharp sizer", "--")):
         ax.plot(x, last.mean() + slope * (x - born.mean()), style, color="C3", linewidth=1, label=name)
     ax.set(xlim=(left - 0.05 * (right - left), right + 0.05 * (right - left)))
     ax.set(ylim=(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom)))

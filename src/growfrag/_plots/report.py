@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _CAPTIONS = {
     "sizes": "Division size against birth size. The black means follow the line of the control that the cells use.",
-    "hazard": "The fitted hazard with its 95% band. Dots are the rates that the cells show, with their standard errors.",
+    "hazard": "The fitted hazard and its 95% band. Dots are the rates that the cells show, with standard errors.",
     "rate": "The rate per unit time at which a cell of each size divides, at the mean growth rate.",
     "residuals": "The check of the hazard. If the model is right, all three curves lie on the diagonal.",
     "births": "The check of the whole model, which was fitted to cycles: does it predict the birth sizes?",
