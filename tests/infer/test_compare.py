@@ -88,3 +88,11 @@ def test_the_kernel_estimator_is_its_plain_sum_and_has_the_known_error():
     assert found["division_rate"].to_numpy() == pytest.approx(plain, rel=2e-4) and not found["floored"].any()
     assert np.linalg.norm(gf.kernel_estimate(cells, x)["division_rate"] - 2 * x**2) / np.linalg.norm(2 * x**2) < 0.05
     assert quietly(gf.kernel_estimate, cells, [5.0])["floored"].item()
+
+
+def test_noisy_sizes_do_not_turn_an_adder_into_a_timer():
+    film = gf.microscope(
+        ADDER, gf.simulate(ADDER.replace(growth_noise=None), 30, 100, rng=1), 0.02, noise_cv=0.14, rng=1
+    )
+    table = quietly(gf.compare, film, families=["gamma", "lognormal"])
+    assert table["control"][0] == "timer" and "do not show what triggers division" in table.attrs["verdict"]

@@ -254,3 +254,25 @@ def test_measured_cells_give_the_independent_fits(medium, alpha, error, logliks,
     assert [fit.loglik for fit in fits[2:4]] == pytest.approx(logliks[2:], abs=0.06)
     # Those splines have other knots, so they agree only roughly.
     assert [fit.loglik for fit in fits[4:]] == pytest.approx(splines, abs=20)
+
+
+def test_inherited_noise_does_not_make_linear_growth_look_exponential():
+    model = gf.Model(1, hazard=20, stages=20, control="timer", growth_noise=gf.GrowthNoise(0.2, 0.7))
+    growth = gf.fit(gf.simulate(model, 50, 100, start=1, rng=1), "timer", "gamma").model.growth
+    assert growth([1.0, 2.0]) == pytest.approx([1, 1], rel=0.05)
+
+
+def test_one_wild_cell_is_named_and_does_not_stop_the_spline():
+    cells = CELLS.assign(division_size=CELLS["division_size"].mask(CELLS.index == 5, 150.0))
+    with pytest.warns(gf.GrowfragWarning, match="One cell, .* last seen at 150,"):
+        gf.fit(cells)
+    assert gf.fit(cells, family="spline").hazard(1.5) == pytest.approx(1.5, rel=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e4])
+def test_a_parameter_that_starts_at_0_finds_its_scale_and_warns_if_the_hazard_goes_negative(unit):
+    cells = gf.simulate(gf.Model(hazard="max(x - 0.5, 0)"), 40, 50, rng=0).query("birth_size > 0.7")
+    cells = cells[["birth_size", "division_size"]] * unit
+    with pytest.warns(gf.GrowfragWarning, match="negative or undefined"):
+        fit = gf.fit(cells, family="a*x + b", params={"a": unit**-2, "b": 0})
+    assert z_scores(fit, {"a": unit**-2, "b": -0.5 / unit}).max() < Z_LEVEL

@@ -38,7 +38,8 @@ FORMS = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
     "repeated header": CLEAN.replace("\n1,", f"\n{HEADER}\n1,", 1),
-    "totals": CLEAN + "Mean,2.0,,4.0,35\n",
+    "totals": CLEAN + "Mean,2.0,,4.0,35\nSEM,0.1,,0.1,1\nN,80,,80,80\n",
+    "bare totals": CLEAN + f",{CELLS['birth_size'].sum()},,{CELLS['division_size'].sum()},\n",
     "aligned": SPACED.to_string(index=False),
     "commented header": "# " + SPACED.to_csv(index=False, sep=" "),
     "row names of R": SPACED.set_axis(range(1, 81)).to_csv(sep=" ", index_label=False),
@@ -129,10 +130,13 @@ def test_names(name, role):
         ("sb;sd\n1,5;2,5\n1,6;2,6\n1,5;2.500\n", 'decimal sign seems to be ","'),
         ("sb,sd\n" + "1,2\n" * 400 + "1,5,2\n", "line 402 has 3 fields"),
         ("sb tau sd\n1 30 2\n1 2\n1 30 2\n", "Line 3 has 2 fields"),
+        ('sb,sd,note\n2,4,ok\n2,4,"\n2,4,"\n2,4,ok\n', "stray quote in row 2"),
+        ("log_Lb,log_Ld,log_tau\n1,2,3\n", "No column's name"),
+        ("sb,sd\n2,4\n2,4\n2,4\nsd,sb\n4,2\n", '"sd" in row 4'),
         ("sb,sd,cell,parent\n1,2,1,2\n1,2,2,1\n", "own ancestors"),
         ("time,length\n1,2\n1,2.1\n2,2.2\n", "same time"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_what_cannot_be_read_is_explained(text, message, tmp_path):
     (tmp_path / "bad.csv").write_text(text)
@@ -165,3 +169,20 @@ def test_a_rate_column_is_not_trusted():
 def test_shuffled_or_sorted_rows_are_not_taken_for_a_lineage():
     for table in (TABLE.sample(frac=1, random_state=0), TABLE.sort_values("Birth length (µm)")):
         assert quietly(gf.read_cells, table.drop(columns="Channel"))["parent"].isna().all()
+
+
+def test_labels_are_read_as_they_are_written(tmp_path):
+    rows = ["1,,none", "1.1,1,medium", "1.10,1.1,-", "01,1.10,medium"]
+    (tmp_path / "a.csv").write_text("cell,parent,medium,sb,sd\n" + "".join(f"{row},2,4\n" for row in rows))
+    cells = gf.read_cells(tmp_path / "a.csv")
+    assert cells["condition"].tolist() == ["none", "medium", "-", "medium"]
+    assert cells["generation"].tolist() == [0, 1, 2, 3]
+
+
+def test_an_empty_file_in_a_folder_and_a_sheet_of_summaries_are_passed_over_aloud(tmp_path):
+    (tmp_path / "empty.csv").write_text("sb,sd\n")
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        TABLE.to_excel(book, sheet_name="cells", index=False)
+        TABLE.describe().to_excel(book, sheet_name="summary")
+    with pytest.warns(gf.GrowfragWarning, match="summary.*empty.csv"):
+        assert_same_cells(gf.read_cells(tmp_path), CELLS)

@@ -122,3 +122,27 @@ def test_measured_files_read_with_no_options(name, rows, divided, grew, birth):
         grew,
     )
     assert birth is None or cells["birth_size"].mean() == pytest.approx(birth, abs=5e-4)
+
+
+@pytest.mark.parametrize("names", [["track_id"], ["fov", "lineage"], []])
+def test_lineages_that_are_filmed_moments_apart_stay_apart(names):
+    frames = FRAMES.assign(
+        time=FRAMES["time"] + FRAMES["lineage"] / 4, track_id=FRAMES["lineage"], fov=FRAMES["lineage"]
+    )
+    cells = quietly(gf.read_cells, frames.assign(lineage=0)[[*names, "time", "size"]])
+    assert_same_cells(cells, SEEN, ("lineage", "birth_size", "lifetime", "divided"))
+
+
+def test_trees_whose_labels_start_again_in_each_place():
+    one = FRAMES[["time", "size", "cell", "parent"]].assign(fov=1)
+    cells = quietly(gf.read_cells, pd.concat([one, one.assign(fov=2, time=one["time"] + 0.25)]))
+    assert_same_cells(cells, pd.concat([SEEN, SEEN]))
+
+
+def test_times_in_frames_and_in_mixed_units():
+    frames = pd.DataFrame({"frame": [0, 2, 4, 6, 8, 10], "length": [3.2, 4, 2.5, 3.2, 4, 2.5]})
+    assert quietly(gf.read_cells, frames, interval=3)["lifetime"][0] == 12
+    table = pd.DataFrame({"sb": 2, "sd": 4, "tau": np.tile([10, 11, 12], 10)})
+    assert gf.read_cells(table, interval=3)["lifetime"][0] == 30
+    table = pd.DataFrame({"sb": [2], "sd": 4, "birth_time (h)": 1, "division_time (min)": 90})
+    assert gf.read_cells(table)["lifetime"][0] == 0.5

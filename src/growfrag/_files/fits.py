@@ -37,7 +37,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
         "degrees": fit.degrees,
         "model": model_record(fit.model),
         "growth": {"speed": found.speed, "linear": found.linear},
-        "notes": {"left_out": observed.doubts, "cells": observed.notes, "model": found.notes},
+        "notes": {"left_out": observed.doubts, "fit": fit._cautions, "cells": observed.notes, "model": found.notes},
         "starts": getattr(fit._family, "starts", None),
         "unit": fit._spans.unit,
         "knots": None if knots is None else knots.tolist(),
@@ -88,5 +88,5 @@ def _fit(record: dict[str, Any]) -> Fit:
     )
     found = Habits({}, record["growth"]["speed"], record["growth"]["linear"], notes["model"])
     fit = Fit(observed, record["control"], family, spans, Estimate(u, covariance, plain, record["degrees"]), found)
-    fit.model = model_from(record["model"])
+    fit.model, fit._cautions = model_from(record["model"]), notes["fit"]
     return fit

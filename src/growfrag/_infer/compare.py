@@ -96,13 +96,21 @@ def weigh(
     ]
     births, (value, error_of_slope) = diagnostics.births(best), slope(observed)
     interval = [value - best._quantile(0.95) * error_of_slope, value + best._quantile(0.95) * error_of_slope]
-    doubts = list(observed.doubts)
+    doubts = observed.doubts + best._cautions
     if faults := checks[0].faults + births.faults:
         which = "Even the best model" if len(fits) > 1 else "The model"
-        doubts.append(f"{which} fits badly: {'; '.join(faults)}. Look for errors of tracking, or a mixture of cells.")
+        doubts.append(
+            f"{which} fits badly: {'; '.join(faults)}. "
+            "Errors of tracking or measurement, mixed cells, and cells not yet steady all do that."
+        )
     if coarse := diagnostics.coarse_frames(observed, cells.attrs.get("reading", {})):
         doubts.append(coarse)
     verdict = [_verdict(fits, bool(faults), controls), *_of_slope(value, interval, found.linear), births.text]
+    if _kind(best) == "timer" and not found.linear and interval[1] < 1.5:
+        verdict[0] = (
+            "These cells do not show what triggers division. A timer has the best likelihood, but their slope is far "
+            "too low for one. Noisy sizes do that to an adder or sizer, since lifetimes escape the noise."
+        )
     table = pd.DataFrame(rows + failures)
     table.attrs |= {"verdict": " ".join(verdict), "slope": value, "slope_interval": interval}
     table.attrs |= {"birth_sizes": births.figures, "warnings": doubts}
@@ -155,11 +163,8 @@ def _verdict(fits: list[Fit], bad: bool, controls: list[str]) -> str:
     gains = best._terms(best._estimate.u) - rival._terms(rival._estimate.u)
     error = np.sqrt(cluster_variance(gains - gains.mean(), best._spans.cluster)[0, 0])
     lead, margin = rival.aic - best.aic, f"{(rival.aic - best.aic) / 2 / max(error, 1e-9):.1f} standard errors"
-    untried = (
-        ""
-        if len(controls) == len(CONTROLS)
-        else f" No {' or '.join(c for c in CONTROLS if c not in controls)} was tried."
-    )
+    missing = [name for name in CONTROLS if name not in {*controls, kind, _kind(rival)}]
+    untried = f" No {' or '.join(missing)} was tried." if missing else ""
     if lead < max(2 * _CLEAR * error, 6):
         return (
             f"These cells do not tell {kind} from {_kind(rival)}. The best fit is {story}; but it leads by "

@@ -87,13 +87,15 @@ def births(fit: Fit) -> Births:
     gap = float(np.abs(_mid_ranks(born) - law.cdf(born)).max())
     figures |= {"predicted_mean": mean, "predicted_cv": cv, "gap": gap}
     text = f"The model predicts birth sizes of mean {mean:.4g} and CV {cv:.3f}; the cells have {measured}."
-    if ASSUMED_SPLIT in fit._habits.notes:
-        text += " The prediction assumes exact halves, and an uneven split would widen it."
     # Relatives are born alike, so the cells count for about a quarter as many independent ones.
     wrong = bool(gap > max(_BIRTH_GAP, 2 * _KOLMOGOROV / np.sqrt(len(born))))
-    return Births(
-        law, figures, text, [f"it does not reproduce the birth sizes (their cdf is off by {gap:.2f})"] * wrong
-    )
+    if ASSUMED_SPLIT in fit._habits.notes:
+        text += " The prediction assumes exact halves, and an uneven split would widen it."
+        wrong &= cv > figures["measured_cv"] or abs(mean / figures["measured_mean"] - 1) > 0.1
+    faults = [f"it does not reproduce the birth sizes (their cdf is off by {gap:.2f})"] * wrong
+    if not wrong and cv > 2 * figures["measured_cv"] and len(born) > 100:
+        faults = ["it predicts far more variable birth sizes than the cells have"]
+    return Births(law, figures, text, faults)
 
 
 def coarse_frames(cells: Observations, reading: dict[str, object]) -> str | None:

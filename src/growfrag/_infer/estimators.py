@@ -62,7 +62,7 @@ def kernel_estimate(
     low, high = np.quantile(divisions, [0.005, 0.995])
     x = np.linspace(low, high, 200) if x is None else arguments.sizes("x", x).ravel()
     width = (
-        3.5 * divisions.std() / len(divisions) ** (1 / 3)
+        3.5 * min(divisions.std(), (high - low) / 4) / len(divisions) ** (1 / 3)
         if bandwidth is None
         else arguments.positive("bandwidth", bandwidth)
     )

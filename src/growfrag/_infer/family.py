@@ -24,12 +24,17 @@ _UNKNOWN = 2.5  # A standard error above this, in a parameter's logarithm, means
 
 
 class Estimate(NamedTuple):
-    """`covariance` is robust to dependence and to a wrong family, and `plain` is the inverse information."""
+    """`covariance` is robust to dependence and to a wrong family, and `plain` is the inverse information.
+
+    `sway` is by how many plain standard errors one cell moves the estimate, at the most, and `outlier` is her row.
+    """
 
     u: Array
     covariance: Array
     plain: Array
     degrees: float
+    sway: float = 0.0
+    outlier: int = 0
 
 
 class Family(ABC):
@@ -38,6 +43,7 @@ class Family(ABC):
     name: str
     names: tuple[str, ...]
     logged: tuple[bool, ...]
+    hint = ""
 
     @abstractmethod
     def log_hazard(self, u: Array, x: Array) -> Array: ...
@@ -121,12 +127,16 @@ class Family(ABC):
             vague = " and ".join(name for name, error in zip(self.names, errors, strict=True) if error > _UNKNOWN / 2)
             raise ConvergenceError(
                 f"The {self.name} fit is not identified: these cells are fitted as well by very different values of "
-                f"{vague}. Use a family with fewer parameters, or more cells."
+                f"{vague}. Use a family with fewer parameters, or more cells.{self.hint}"
             )
         if not peak.converged:
             raise ConvergenceError(f"The {self.name} fit failed: the search found no maximum. {self.advice()}")
         plain = np.linalg.inv(peak.information)
-        return Estimate(peak.point, plain @ cluster_variance(peak.scores, spans.cluster) @ plain, plain, len(scales))
+        robust, sways = (
+            plain @ cluster_variance(peak.scores, spans.cluster) @ plain,
+            np.einsum("in,ij,jn->n", peak.scores, plain, peak.scores),
+        )
+        return Estimate(peak.point, robust, plain, len(scales), float(np.sqrt(sways.max())), int(sways.argmax()))
 
     def advice(self) -> str:
         return "Try another family, and look at the cells for errors of tracking."

@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 
 from growfrag._core import arguments
 from growfrag._core.arguments import Array, Seed
-from growfrag._core.errors import InputError, warn
+from growfrag._core.errors import ConvergenceError, InputError, warn
 from growfrag._infer.bootstrap import bootstrap
 from growfrag._infer.family import Estimate, Family
 from growfrag._infer.habits import Habits, habits
@@ -23,11 +23,13 @@ from growfrag._infer.observations import Observations, Spans, observe
 from growfrag._infer.parametric import PARAMETRIC, OwnFormula
 from growfrag._model.log_spline import LogSpline
 from growfrag._model.model import CONTROLS, Model, check_parameters
+from growfrag._model.special import gamma_hazard
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FAMILIES = (*PARAMETRIC, "spline")
+_SWAY = 5.0  # Plain standard errors. Under the right model no cell moves a fit by much more than 1.
 
 
 def fit(
@@ -47,7 +49,7 @@ def fit(
     """
     observed = observe(cells, timed=arguments.choice("control", control, CONTROLS) == "timer")
     result = fit_observed(observed, control, family, params)
-    for doubt in observed.doubts:
+    for doubt in observed.doubts + result._cautions:
         warn(doubt)
     if not np.isfinite(list(result.params.values())).all() or result.params.get("c") == 0:
         warn("In this unit the parameter c is beyond floating-point numbers. The rest of the fit is not affected.")
@@ -59,6 +61,10 @@ def fit_observed(
 ) -> "Fit":
     spans = observed.spans(control)
     chosen = family_named(family, spans, params)
+    if np.ptp(spans.log_exit[spans.event]) < 1e-9:
+        raise ConvergenceError(
+            f"The {family} fit is not identified: every cell divided at the same {CONTROLS[control]}."
+        )
     return Fit(observed, control, chosen, spans, chosen.estimate(spans), found)
 
 
@@ -139,6 +145,25 @@ class Fit:
     def _rate(self) -> dict[str, Any]:
         return self._family.rate(self._estimate.u, self._spans.unit)
 
+    @cached_property
+    def _cautions(self) -> list[str]:
+        """Reasons to doubt this fit in particular."""
+        cautions, cells, row = [], self._observed, self._estimate.outlier
+        if self._estimate.sway > _SWAY:
+            cautions.append(
+                f"One cell, born at {cells.born[row]:.4g} and last seen at {cells.last[row]:.4g}, moves the "
+                f"{self.family} fit by {self._estimate.sway:.0f} standard errors. Check it for an error of tracking, "
+                "or use a family with a longer tail, such as loglogistic."
+            )
+        x = np.geomspace(1e-3, 10 * self._spans.exit.max(), 200) * self._spans.unit
+        if isinstance(self._family, OwnFormula) and (bad := np.isnan(self.hazard(x))).any():
+            nearest = x[bad][np.abs(np.log(x[bad] / self._spans.unit)).argmin()]
+            cautions.append(
+                f"The fitted hazard is negative or undefined at x = {nearest:.3g}, outside the data, so its model may "
+                "not run. Put the formula inside max(..., 0)."
+            )
+        return cautions
+
     @property
     def _size_alone(self) -> bool:
         """Whether a cell's size tells its division rate."""
@@ -153,11 +178,12 @@ class Fit:
             below, above = (f"goes as x^{slope:.3g}" if slope else "is constant" for slope in hazard.slopes)
             beyond = f"Below {hazard.x[0]:.4g} the hazard {below}, and above {hazard.x[-1]:.4g} it {above}."
         span = f"Cells divided at {CONTROLS[self.control]}s from {seen.min():.4g} to {seen.max():.4g}. {beyond}"
-        return [*self._observed.doubts, *self._observed.notes, *self._habits.notes, span]
+        return [*self._observed.doubts, *self._cautions, *self._observed.notes, *self._habits.notes, span]
 
     def hazard(self, x: ArrayLike) -> Any:
         """The hazard per unit of the controlling variable; for "multistep", that of each stage."""
-        return np.exp(self._log_hazard(self._estimate.u, arguments.sizes("x", x)))[()]
+        with np.errstate(over="ignore"):
+            return np.exp(self._log_hazard(self._estimate.u, arguments.sizes("x", x)))[()]
 
     def band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of a confidence interval for `hazard`, at each x by itself."""
@@ -177,18 +203,17 @@ class Fit:
             raise InputError("A rate per unit time needs the cells' lifetimes. hazard(x) is the rate per unit size.")
         x = arguments.sizes("x", x)
         flat, unit, u = x.ravel(), self._spans.unit, self._estimate.u
-        growth = speed * (np.ones(len(flat)) if linear else flat)
-        if self._size_alone:
-            return (self.hazard(flat) * growth).reshape(x.shape)[()]
         born = np.median(self._observed.born) if birth_size is None else arguments.positive("birth_size", birth_size)
-        rates, alive = np.zeros(len(flat)), flat > born
-        if alive.any():
+        rates, alive = np.zeros(len(flat)), (flat > born) | self._size_alone
+        with np.errstate(all="ignore"):
             ages = (flat - born if linear else np.log(flat / born)) / speed
-            exits = {"sizer": flat, "adder": flat - born, "timer": ages}[self.control][alive] / unit
-            entries = np.full(len(exits), born / unit * (self.control == "sizer"))
-            spans = Spans(entries, exits, exits > 0, np.arange(len(exits)), unit)
-            rates[alive] = np.exp(self._family.terms(u, spans) - self._family.log_survival(u, spans)) / unit
-        return (rates if self.control == "timer" else rates * growth).reshape(x.shape)[()]
+            exits = {"sizer": flat, "adder": flat - born, "timer": ages}[self.control][alive]
+            rates[alive] = np.exp(self._log_hazard(u, exits))
+            if (stages := self._family.stages(u)) != 1 and alive.any():
+                entries = np.full(len(exits), born / unit * (self.control == "sizer"))
+                spans = Spans(entries, exits / unit, exits > 0, np.arange(len(exits)), unit)
+                rates[alive] *= gamma_hazard(np.minimum(self._family.gathered(u, spans), 1e300), stages)
+            return (rates if self.control == "timer" else rates * speed * (1 if linear else flat)).reshape(x.shape)[()]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: `estimate`, `stderr`, and the interval from `lower` to `upper`."""
@@ -252,9 +277,11 @@ class Fit:
 
     def _errors(self, function: Callable[[Array], Array], covariance: Array) -> Array:
         """Standard errors by the delta method."""
-        u = self._estimate.u
-        with np.errstate(invalid="ignore"):
-            slopes = np.array([function(u + step) - function(u - step) for step in 1e-6 * np.eye(len(u))]) / 2e-6
+        u, steps = self._estimate.u, 1e-4 * np.sqrt(np.diag(self._estimate.plain))
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes = np.array([function(u + step) - function(u - step) for step in np.diag(steps)]) / (
+                2 * steps[:, None]
+            )
             return np.sqrt(np.maximum(np.nan_to_num((slopes * (covariance @ slopes)).sum(axis=0)), 0))
 
     def _quantile(self, level: float) -> float:

@@ -8,7 +8,7 @@ from growfrag._core.arguments import Array, Flags
 from growfrag._infer.observations import Observations, cluster_variance
 from growfrag._model.noise import MAX_CV, GrowthNoise
 
-ASSUMED_SPLIT = "Mothers and daughters are not linked, so the split is taken for exact halves."
+ASSUMED_SPLIT = "Too few cells have a known mother, so the split is taken for exact halves."
 _FEW_PAIRS = 20
 _EXACT = 1e-6  # A spread below this is rounding.
 
@@ -34,11 +34,18 @@ def habits(cells: Observations) -> Habits:
     typical = timed & _ordinary(rates[False], timed)
     # Under g = k·x^p, the mean speed is about k times the mean size to the power p. A faster cell may grow larger,
     # so an earlier size stands in for that one. The mother's is best: it shares no error of measurement with the speed.
-    linked = typical & (cells.mother >= 0)
+    linked = typical & (cells.mother >= 0) & typical[cells.mother]
     by_mother = linked.sum() > max(typical.sum() / 2, _FEW_PAIRS)
     rows, earlier = (linked, cells.last[cells.mother]) if by_mother else (typical, cells.born)
-    sizes = np.log(added / logs)[rows]
-    power, error = _instrumented(rates[True][rows], sizes, np.log(earlier[rows]), cells.cluster[rows])
+    sizes = np.log(added / logs)
+    columns = [rates[True][rows], sizes[rows], np.log(earlier[rows])]
+    power, error = _instrumented(columns[0], columns[1], columns[2], cells.cluster[rows])
+    for _ in range(8 if by_mother else 0):  # The mother's own speed sets her size and is inherited, so take it out.
+        own = (rates[True] - power * sizes)[cells.mother[rows]]
+        if not (own := own - own.mean()).std() > _EXACT or not error < np.inf:
+            break
+        speed_left, size_left, earlier_left = (column - own * (own @ column) / (own @ own) for column in columns)
+        power, error = _instrumented(speed_left, size_left, earlier_left, cells.cluster[rows])
     linear = bool(power < (0.5 if by_mother else 0.25) and power + 2 * error < 1)
     typical = timed & _ordinary(rates[linear], timed)
     speed, spread = float(f"{np.exp(rates[linear][typical]).mean():.8g}"), float(rates[linear][typical].std())
@@ -46,6 +53,8 @@ def habits(cells: Observations) -> Habits:
     notes = [f"Growth is taken for {law}: speed rises with size to the power {power:.2f} ± {error:.2f}."]
     if not (power + 2 * error < 1 or power - 2 * error > 0):
         notes = [f"Growth is taken for {law}, though these cells do not tell exponential from linear."]
+    elif abs(power - (not linear)) > 0.25 + 2 * error:
+        notes.append("That power fits neither law well; errors of measurement and inherited growth both bias it.")
     arguments: dict[str, Any] = {"growth": speed if linear else f"{speed!r}*x", "split": split}
     if spread > _EXACT:
         cv, inheritance = min(float(np.sqrt(np.expm1(spread**2))), MAX_CV), _inheritance(rates[linear], typical, cells)

@@ -108,7 +108,7 @@ def observe(cells: Any, timed: bool = False) -> Observations:
     divided = flags != 0  # A source that does not say has only cells that divided.
     if not (((flags == 0) | (flags == 1)).all() or np.isnan(flags).all()):
         raise InputError("The column divided must be true or false in every row.")
-    valid = (born > 0) & (last > 0) & np.isfinite(born + last)
+    valid = (born > 0) & (last > 0) & np.isfinite(born) & np.isfinite(last)
     keep = valid & (last > born)
     left_out = {
         "with a size that is missing or not above 0": ~valid,
@@ -125,6 +125,8 @@ def observe(cells: Any, timed: bool = False) -> Observations:
     doubts = [
         f"The fit leaves out {counted(rows.sum(), 'cell')} {why}." for why, rows in left_out.items() if rows.any()
     ]
+    if len(cells) and not divided.any():
+        raise InputError("No cell in the table divided, so there is no division to fit.")
     if (divisions := np.count_nonzero(keep & divided)) < MIN_DIVISIONS:
         raise InputError(
             f"Only {counted(divisions, 'cell')} grew and divided, and a fit needs at least {MIN_DIVISIONS}. Check that "
@@ -147,6 +149,8 @@ def _floats(cells: pd.DataFrame, name: str) -> Array:
     if name not in cells:
         return np.full(len(cells), np.nan)
     column = cells[name]
+    if column.ndim > 1 or column.dtype.kind in "mM":
+        raise InputError(f"The table must have one column named {name}, of plain numbers.")
     return np.array(
         arguments.floats(
             f"The column {name}",
@@ -176,7 +180,9 @@ def _clusters(lineages: pd.Series | None, count: int, notes: list[str]) -> Integ
     length = max(count // _BLOCKS, 1)
     notes.append(
         f"There are too few lineages to compare, so standard errors allow only for dependence within runs of "
-        f"{counted(length, 'row')}."
+        f"{length} rows."
+        if length > 1
+        else "There are too few lineages to compare, so standard errors take the cells for independent."
     )
     clusters = np.empty(count, np.int64)
     clusters[np.argsort(codes, kind="stable")] = np.arange(count) // length

@@ -178,6 +178,8 @@ class LogLogistic(_Law):
 class OwnFormula(Family):
     """A user's hazard, in the unit of the data. A parameter keeps the sign of its start, unless that is 0."""
 
+    hint = " A parameter keeps the sign of its start; start it at 0 to allow either."
+
     def __init__(self, text: str, starts: Mapping[str, float], unit: float) -> None:
         self.name, self._unit = text, unit
         given = {normal_name(name): value for name, value in starts.items()}
@@ -207,6 +209,20 @@ class OwnFormula(Family):
         formula = self._formula(u)
         return np.union1d(spans.edges, formula.landmarks(spans.edges * self._unit) / self._unit if formula else [])
 
+    def _first(self) -> Array:
+        return np.log(np.abs([value or 1.0 for value in self.starts.values()]))
+
+    def scales(self, spans: Spans) -> Array:
+        """For a parameter that starts at 0, the least power of 10 that changes the hazard by a tenth."""
+        u, x, scales = self._first(), np.quantile(spans.exit, [0.1, 0.5, 0.9]), np.ones(len(self.names))
+        for i in np.flatnonzero(np.logical_not(self.logged)):
+            base = self.log_hazard(u, x)
+            for step in 10.0 ** np.arange(-60, 61) if np.isfinite(base).all() else []:
+                if not np.abs(self.log_hazard(u + step * np.eye(len(u))[i], x) - base).max() < 0.1:
+                    scales[i] = 3 * step
+                    break
+        return scales
+
     def start(self, spans: Spans) -> Array:
         from scipy.optimize import minimize
 
@@ -215,15 +231,11 @@ class OwnFormula(Family):
             with np.errstate(all="ignore"):
                 return float(np.nan_to_num(-np.arcsinh(self.terms(u, spans).mean()), nan=1e3, posinf=1e3, neginf=1e3))
 
-        u = np.log(np.abs([value or 1.0 for value in self.starts.values()]))
+        u, scales = self._first(), self.scales(spans)
         for _ in range(2):
-            options = {
-                "initial_simplex": u + np.eye(len(u) + 1, len(u)) / 2,
-                "xatol": 0.02,
-                "fatol": 1e-4,
-                "maxfev": 500,
-            }
-            u = minimize(cost, u, method="Nelder-Mead", options=options).x
+            options = {"initial_simplex": np.eye(len(u) + 1, len(u)) / 2, "xatol": 0.02, "fatol": 1e-4, "maxfev": 500}
+            found = minimize(lambda v, u=u: cost(u + scales * v), 0 * u, method="Nelder-Mead", options=options)
+            u = u + scales * found.x
         return u
 
     def natural(self, u: Array, unit: float) -> Array:

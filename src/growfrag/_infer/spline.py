@@ -69,7 +69,12 @@ class Spline(Family):
         beta, best = grid.rotation.T @ self.start(spans), None
         weight = 10 * spans.event.sum() / grid.penalty[2]
         for _ in range(70):
-            beta, value, information = grid.maximise(beta, weight)
+            try:
+                beta, value, information = grid.maximise(beta, weight)
+            except ConvergenceError:
+                if best is None:
+                    raise
+                break
             curvature = information + np.diag(weight * grid.penalty)
             evidence = value + ((len(beta) - 2) * np.log(weight) - np.linalg.slogdet(curvature)[1]) / 2
             if best is None or evidence > best[0]:

@@ -14,7 +14,7 @@ from growfrag._reading.columns import NoSizes, check_columns, choose
 from growfrag._reading.per_cell import cells_from_rows
 from growfrag._reading.per_frame import Film
 from growfrag._reading.record import Account, Record, sentences
-from growfrag._reading.sheet import Sheet
+from growfrag._reading.sheet import NoCells, Sheet
 from growfrag._reading.sources import naming, sheets
 from growfrag._simulate.table import COLUMNS, growth_rates, lattice
 
@@ -50,20 +50,20 @@ def read_cells(
     """
     given, scale = check_columns(columns), arguments.positive("scale", scale)
     interval = None if interval is None else arguments.positive("interval", interval)
-    drop = [arguments.choice("drop", name, SUSPECTS) for name in ([drop] if isinstance(drop, str) else drop)]
+    drop = [arguments.choice("drop", name, SUSPECTS) for name in ([drop] if isinstance(drop, str) else drop or ())]
     account, parts, passed = Account(), [], None
-    for sheet in sheets(path, account.notes):
+    for sheet in sheets(path, account):
         with naming(sheet.name):
             try:
                 parts.append(_Part(sheet, given, interval, trust_flags, account))
-            except NoSizes as error:
-                if not sheet.optional:
+            except (NoSizes, NoCells) as error:
+                if isinstance(error, NoSizes) and not sheet.optional:
                     raise
                 passed = passed or InputError(f"Cannot read {quoted(sheet.name)}. {error}")
-                account.left_out[f"sheets ({quoted(sheet.name)}) with no known column of sizes"] += 1
+                account.left_out[f"tables ({quoted(sheet.name)}) with no cells that could be read"] += 1
     if not parts:
         raise passed or InputError("There is no table to read.")
-    units = {kind: _common_unit(parts, kind) for kind in ("size", "time")}
+    units = {kind: _common_unit(parts, kind) for kind in ("measure", "size", "time")}
     cells = _joined(parts)
     steps = [part.step for part in parts if part.step]
     step = interval or (float(np.median(steps)) if steps else lattice(cells["lifetime"].to_numpy()))
@@ -108,9 +108,12 @@ class _Part:
         choice = choose(sheet, given | {"condition": None} if by_source else given)
         record, self.name, self.step = Record(sheet, choice), sheet.name, None
         self.titles = {role: sheet.title(position) for role, position in choice.positions.items()}
-        if choice.places:
-            self.titles["lineage"] = " and ".join(map(sheet.title, choice.places))
+        if record.places:
+            self.titles["lineage"] = " and ".join(
+                filter(None, [*map(sheet.title, record.places), self.titles.get("lineage")])
+            )
         self.units = {"size": next(filter(None, (u for role, u in choice.units.items() if "size" in role)), None)}
+        self.units["measure"] = choice.units["measure"]
         if choice.per_frame:
             film = Film(record, interval, trust, account)
             self.columns, self.step, self.units["time"] = film.cells(), film.step, film.time_unit
@@ -131,9 +134,12 @@ class _Part:
 
 def _common_unit(parts: list[_Part], kind: str) -> str | None:
     named = {part.units[kind]: part.name for part in parts if part.units[kind]}
+    if "frames" in named and (timed := [part.name for part in parts if part.step and not part.units[kind]]):
+        named["time"] = timed[0]  # A time with no unit is surely not in frames.
     if len(named) > 1:
+        what = kind if kind == "measure" else f"unit of {kind}"
         listed = ", ".join(f"{quoted(unit)} in {quoted(name)}" for unit, name in named.items())
-        raise InputError(f"The unit of {kind} differs between the files: {listed}. Read them apart, or convert them.")
+        raise InputError(f"The {what} differs between the files: {listed}. Read them apart, or convert them.")
     return next(iter(named), None)
 
 
@@ -173,7 +179,7 @@ def _kept(cells: pd.DataFrame, step: float | None, drop: list[str], account: Acc
     if not keep.any():
         raise InputError(
             "No cell in the data has both a birth size and a later size above 0. For frames, a lineage must show at "
-            "least one division. Check which columns are taken for what."
+            "least one division, or cells must name their parents. Say which column is what with --column."
         )
     rows = np.flatnonzero(keep)
     for name, found in suspects(cells[keep], step).items():

@@ -17,6 +17,8 @@ SUSPECTS = {
 def _median(cells: pd.DataFrame, values: pd.Series) -> pd.Series | float:
     """The median over the cells that divided, within each condition."""
     values = values.where(cells["divided"])
+    if values.isna().all():
+        return np.nan
     return (
         values.groupby(cells["condition"], dropna=False).transform("median")
         if "condition" in cells

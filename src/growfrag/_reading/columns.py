@@ -95,12 +95,18 @@ def choose(sheet: Sheet, given: Mapping[str, Any]) -> Choice:
                 f"More than one column may be the {role.replace('_', ' ')}. Give {options}.\n{_preview(sheet)}"
             )
         positions[role] = best[0]
+    if "size" in positions and "parent" in positions and "cell" not in positions:
+        raise InputError(
+            f"It names each cell's parent, so say which column labels the cell with --column cell=.\n{_preview(sheet)}"
+        )
     for position in found.get("growth_rate", []) if roles is _OF_CELLS else []:
         notes.append(
             f"{sheet.title(position)} is not read, as its unit is unknown; growth rates come from sizes and times."
         )
-    places = [] if "lineage" in positions or "lineage" in given else found.get("place", [])
-    return Choice(positions, places, {role: known[p].unit for role, p in positions.items()}, notes)
+    places = [] if given.get("lineage", "") is None else found.get("place", [])
+    measure = next(filter(None, (known[p].measure for role, p in positions.items() if "size" in role)), None)
+    units = {role: known[p].unit for role, p in positions.items()}
+    return Choice(positions, places, units | {"measure": None if measure == "size" else measure}, notes)
 
 
 def _keep_one_measure(found: dict[str, list[int]], fixed: dict[str, int], known: list[Meaning]) -> None:
@@ -120,7 +126,7 @@ def _keep_one_measure(found: dict[str, list[int]], fixed: dict[str, int], known:
 def _position(sheet: Sheet, column: Any) -> int:
     header = sheet.header or []
     for same in (str, lambda name: " ".join(name.split()).casefold()):
-        matches = [i for i, name in enumerate(header) if isinstance(column, str) and same(name) == same(column)]
+        matches = [i for i, name in enumerate(header) if same(name) == same(str(column))]
         if len(matches) == 1:
             return matches[0]
     whole = isinstance(column, numbers.Integral) and not isinstance(column, bool)
@@ -140,7 +146,7 @@ def _unknown_layout(sheet: Sheet, present: set[str]) -> InputError:
     sizes = sorted(present & {"size", *_CELL_SIZES})
     problem = f"Among its columns only the {' and '.join(sizes).replace('_', ' ')} was recognised" if sizes else ""
     problem = problem or ("No column's name is known as a size" if sheet.header else "It has no header")
-    return (InputError if sizes or not sheet.header else NoSizes)(
+    return (NoSizes if sheet.header else InputError)(
         f"{problem}. Say which column is what, by name or number:\n{_preview(sheet)}\n"
         "  a row for each cell:   --column birth_size=N --column division_size=N [--column lifetime=N]\n"
         "  a row for each frame:  --column time=N --column size=N [--column division=N, if there is a flag]\n"

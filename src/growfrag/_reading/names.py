@@ -28,7 +28,7 @@ _WORDS = MEASURES | {
     "doubling": "doubling",
     "age": "age",
     "cell": "cell cells",
-    "parent": "parent par mother mom",
+    "parent": "parent par mother mom ancestor",
     "id": "id ids uid label name",
     "number": "number num no nr index idx",
     "lineage": "lineage lin",
@@ -43,10 +43,11 @@ _WORDS = MEASURES | {
     "septum": "septum",
     "ratio": "ratio fraction",
     "rate": "rate",
+    "other": "log ln log2 log10 norm normalized normalised sister sibling daughter prev previous next",
     "growth": "growth elongation elong",
 }
 _IDEAS = {word: idea for idea, words in _WORDS.items() for word in words.split()}
-_FILLERS = {"at", "of", "in", "the", "to", "is", "has", "about", "per"}
+_FILLERS = {"at", "of", "in", "the", "to", "is", "has", "about", "per", "major", "axis", "spine"}
 _UNITS = {
     **dict.fromkeys(["um", "μm", "micron", "microns", "micrometer", "micrometers", "micrometre", "micrometres"], "µm"),
     **dict.fromkeys(["px", "pix", "pixel", "pixels"], "pixels"),
@@ -85,8 +86,16 @@ _ROLES = {
     "division": ["division", "division flag", "birth flag", "birth", "flag"],
     "divided": ["divided"],
     "censored": ["censored"],
-    "cell": ["cell", "cell id", "cell number", "id", "track", "track id"],
-    "parent": ["parent", "parent id", "parent cell", "parent cell id", "parent track", "parent track id"],
+    "cell": ["cell", "cell id", "cell number", "track", "track id", "id"],
+    "parent": [
+        "parent",
+        "parent id",
+        "parent number",
+        "parent cell",
+        "parent cell id",
+        "parent track",
+        "parent track id",
+    ],
     "lineage": ["lineage", "lineage id", "lineage number"],
     "generation": ["generation", "generation number"],
     "condition": ["condition"],
@@ -175,4 +184,6 @@ def _meaning(words: list[str], unit: str | None) -> Meaning:
         unit, ideas = "frames", ideas - {"frame"} if ideas & {"lifetime", "cycle", "time"} else ideas
     ideas = ideas - set(measures) | ({"size"} if measures else set())
     role, rank = _PATTERNS.get(frozenset(ideas)) or _PATTERNS.get(frozenset(ideas - {"cell"})) or (None, 0)
-    return Meaning(role, rank, measures[0] if measures else None, "frames" if unit == "frame" else unit)
+    return Meaning(
+        role, rank, measures[0] if measures else None, "frames" if str(unit).lower() in ("frame", "frames") else unit
+    )

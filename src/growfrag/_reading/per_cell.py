@@ -8,6 +8,9 @@ import pandas as pd
 from growfrag._core.arguments import Array, Integers
 from growfrag._core.errors import InputError
 from growfrag._reading.record import Account, Record, ancestry, codes
+from growfrag._simulate.table import lattice
+
+_SECONDS: dict[str | None, float] = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 
 
 def cells_from_rows(record: Record, interval: float | None, account: Account) -> dict[str, Any]:
@@ -19,7 +22,7 @@ def cells_from_rows(record: Record, interval: float | None, account: Account) ->
     groups = codes(record.labels("condition")) if "condition" in record else np.zeros(len(born), np.int64)
     mothers: Integers | None
     if "cell" in record and "parent" in record:
-        mothers = _mothers(record, lineages)
+        mothers = _mothers(record)
     else:
         mothers = _neighbours(born, last, groups if lineages is None else lineages, groups, columns["divided"], account)
     if "cell" in record and (
@@ -71,9 +74,26 @@ def _divided(record: Record, rows: int) -> Any:
 
 def _times(record: Record, interval: float | None, account: Account) -> dict[str, Array]:
     times = {role: record.numbers(role) for role in ("birth_time", "division_time", "lifetime") if role in record}
-    for role in times:
-        if interval and record.units[role] == "frames":
+    units = {role: record.units[role] for role in times}
+    if (
+        interval not in (None, 1)
+        and units.get("lifetime", "") is None
+        and lattice(times["lifetime"]) == 1
+        and not _multiples(times["lifetime"], interval)
+    ):
+        account.notes.append(
+            "Lifetimes are whole numbers and not multiples of the interval, so they were taken for frames."
+        )
+        units["lifetime"] = "frames"
+    unit = units.get("lifetime", units.get("birth_time"))
+    for role, own in units.items():
+        if interval and own == "frames":
             times[role] = times[role] * interval
+        elif own in _SECONDS and unit in _SECONDS:
+            times[role] = times[role] * _SECONDS[own] / _SECONDS[unit]
+        elif own and unit and own != unit and not (interval and unit == "frames") and len(times) < 3:
+            account.notes.append(f"The {role.replace('_', ' ')} was not used, since it is not in {unit}.")
+            del times[role]
     if "birth_time" in times and "division_time" in times:
         span = times.pop("division_time") - times["birth_time"]
         if "lifetime" not in times and (span <= 0).mean() > 0.5:
@@ -89,10 +109,12 @@ def _times(record: Record, interval: float | None, account: Account) -> dict[str
     return times
 
 
-def _mothers(record: Record, lineages: Integers | None) -> Integers:
-    cells, parents = record.family(None)
-    if lineages is not None and not pd.Index(cells).is_unique:
-        cells, parents = record.family(lineages)
+def _multiples(values: Array, step: float | None) -> bool:
+    return bool(step and np.nanmean(np.abs(values / step - np.round(values / step)) < 0.01) > 0.9)
+
+
+def _mothers(record: Record) -> Integers:
+    cells, parents = record.family()
     if (repeats := pd.Index(cells).duplicated()).any():
         raise InputError(
             f"The cell in row {repeats.argmax() + 1:,} of the data has the label of an earlier row. Remove the repeat, "

@@ -1,5 +1,6 @@
 """Tables with a row for each frame: of a lineage, or of each cell of a tree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from growfrag._core.arguments import Array, Flags, Integers
 from growfrag._core.errors import InputError
 from growfrag._reading.record import Account, Record, ancestry, codes
+from growfrag._reading.sheet import NoCells
 
 DROP = 0.7  # Without a flag, a size below this share of the one before is a newborn's.
 NO_DROP = 0.9  # A flag on a size above this share of the one before marks no division.
@@ -46,51 +48,72 @@ class Film:
         size = record.numbers("size")
         clock = next((role for role in ("frame", "time") if role in record), None)
         time = record.numbers(clock) if clock else np.arange(len(size), dtype=np.float64)
-        self._places = record.lineages()
-        if self._places is None and "condition" in record:
-            self._places = codes(record.labels("condition"))
         self.is_tree = "cell" in record and "parent" in record
         frames = self._sorted(time, size)
         steps = np.diff(frames.time)[~frames.opens[1:]]
         if not len(steps):
-            raise InputError("No cell or lineage has two frames. Check which columns are taken for time and cell.")
+            raise NoCells("No cell or lineage has two frames. Check which columns are taken for time and cell.")
         self.step = float(np.median(steps))
-        if interval:
-            frames.time, self.step = frames.time * (interval / self.step), interval
+        if interval:  # Frames keep their numbers, even if some are skipped.
+            factor = interval / (self.step if clock == "time" else 1)
+            frames.time, self.step = frames.time * factor, self.step * factor
         self.time_unit = None if interval else record.units["time"] if clock == "time" else "frames"
         self._frames = frames
 
     def _sorted(self, time: Array, size: Array) -> _Frames:
         timed = np.flatnonzero(np.isfinite(time))
         self._account.left_out["frames with no time"] += len(time) - len(timed)
-        for track, parents in self._tracks(time):
-            self._parents = parents
-            frames = _Frames(np.arange(len(size)), track, time, size).take(
-                timed[np.lexsort((time[timed], track[timed]))]
-            )
-            if not (repeats := (np.diff(frames.time, prepend=np.nan) == 0) & ~frames.opens).any():
-                return frames
-        at = np.argmax(repeats)
-        raise InputError(
-            f"Rows {frames.row[at - 1] + 1:,} and {frames.row[at] + 1:,} of the data show one "
-            f"{'cell' if self.is_tree else 'lineage'} at the same time, {frames.time[at]:g}. Remove the repeat, or say "
-            "what tells the rows apart with --column lineage= or --column cell=."
-        )
 
-    def _tracks(self, time: Array) -> Any:
-        """Ways to tell tracks apart, the plainest first, each with the parents' tracks for a tree."""
-        record, places = self._record, self._places
+        def by(track: Integers) -> _Frames:
+            return _Frames(np.arange(len(size)), track, time, size).take(timed[np.lexsort((time[timed], track[timed]))])
+
         if self.is_tree:
-            yield record.family(None)
-            yield record.family(places)
-            return
+            # A tracker may renumber a few cells' channel. A label that is in two places at once is two cells.
+            track, self._parents = self._record.family(recurring=0.2)
+            steps = np.diff((frames := by(track)).time)[~frames.opens[1:]]
+            groups = self._record.groups()
+            moves = np.diff(groups[frames.row])[~frames.opens[1:]] != 0 if groups is not None else steps < 0
+            if moves.any() and steps[moves].min() <= 0.6 * steps[~moves].min(initial=np.inf):
+                track, self._parents = self._record.family()
+                frames = by(track)
+        else:
+            frames = by(self._lineages(time, by))
+        if (repeats := (np.diff(frames.time, prepend=np.nan) == 0) & ~frames.opens).any():
+            at = np.argmax(repeats)
+            raise InputError(
+                f"Rows {frames.row[at - 1] + 1:,} and {frames.row[at] + 1:,} of the data show one "
+                f"{'cell' if self.is_tree else 'lineage'} at the same time, {frames.time[at]:g}. Remove the repeat, or "
+                "say what tells the rows apart with --column lineage= or --column cell=."
+            )
+        return frames
+
+    def _lineages(self, time: Array, by: Callable[[Integers], _Frames]) -> Integers:
+        places = self._record.groups()
         places = np.zeros(len(time), np.int64) if places is None else places
-        yield places, None
-        if "cell" in record:
-            yield codes(places, record.labels("cell")), None
-        elif (restarts := np.diff(time, prepend=np.inf) < 0).mean() < 0.1 and self._places is None:
+        if "cell" in self._record:
+            # A label may name a whole lineage, or one cycle of it: then it changes once, as the size falls.
+            labels, frames = codes(places, self._record.labels("cell")), by(places)
+            changes = (np.diff(labels[frames.row], prepend=-1) != 0) & ~frames.opens
+            in_turn = changes.sum() == labels.max() - places.max() and changes.any()
+            return (
+                places
+                if in_turn
+                and (frames.ratios[changes] < NO_DROP).mean() > 0.8
+                and (frames.ratios < DROP).sum() < 2 * changes.sum()
+                else labels
+            )
+        order = np.argsort(places, kind="stable")
+        restarts = (np.diff(time[order], prepend=np.nan) < 0) & (np.diff(places[order], prepend=-1) == 0)
+        # Rows that are merely out of order fill each other's gaps in time, where lineages overlap.
+        if (
+            restarts.any()
+            and restarts.mean() < 0.1
+            and (np.abs(np.log(by(places).ratios.clip(1e-9, 1e9))) > 0.1).mean() > 0.2
+        ):
             self._account.notes.append("A new lineage was taken to start wherever the time goes back.")
-            yield np.cumsum(restarts), None
+            places = places.copy()
+            places[order] += np.cumsum(restarts)
+        return places
 
     def cells(self) -> dict[str, Any]:
         """The columns of the cell table, with `parent` as a row or -1, and `seen` for cells whose birth was."""
@@ -104,7 +127,7 @@ class Film:
             self._account.left_out["frames whose size jumps and comes back at once"] += len(glitches)
             valid[glitches] = False
         if not valid.any():
-            raise InputError("No frame has a size above 0. Check which column is taken for size.")
+            raise NoCells("No frame has a size above 0. Check which column is taken for size.")
         if flags is not None:  # A flag on a frame that is left out passes to the next.
             passed = np.cumsum(flags)[valid]
             flags = np.diff(passed, prepend=0) > 0
@@ -113,6 +136,9 @@ class Film:
         starts, mothers, seen, divided = self._of_tree(frames) if self.is_tree else self._of_lineages(frames, flags)
         first = np.flatnonzero(starts)
         last = np.append(first[1:], len(starts)) - 1
+        blind = (mothers >= 0) & (frames.time[first] - frames.time[last[mothers]] > 2.5 * self.step)
+        hidden = "divisions hidden in a gap of several frames, so that the sizes around them are off"
+        self._account.doubts[hidden] += len(np.unique(mothers[blind]))
         roots, depths = ancestry(mothers)
         columns: dict[str, Any] = {"parent": mothers, "seen": seen, "divided": divided, "generation": depths}
         columns["lineage"] = codes(roots if self.is_tree else frames.track[first])
@@ -127,7 +153,7 @@ class Film:
         """The newborns' first frames, from a flag on them or on the frame before, or from a count of divisions."""
         values, opens = np.nan_to_num(values), frames.opens
         self._first_flags = np.zeros(len(values), dtype=bool)
-        if values.max() > 1:
+        if values.max() > 1 and (values == np.roll(values, 1))[values != 0].mean() > 0.5:
             readings = {"The division column counts cycles.": (np.diff(values, prepend=0) != 0) & ~opens}
         else:
             flags = values != 0
@@ -172,7 +198,8 @@ class Film:
     def _of_tree(self, frames: _Frames) -> tuple[Flags, Integers, Flags, Flags]:
         starts = frames.opens
         first = np.flatnonzero(starts)
-        parents = pd.Series(self._parents[frames.row]).groupby(frames.track).max().to_numpy()
+        parents = pd.Series(self._parents[frames.row]).mask(lambda p: p < 0).groupby(frames.track).first()
+        parents = parents.fillna(-1).to_numpy(dtype=np.int64)
         # The mother's last frame before her daughter's first.
         moments = np.unique(frames.time, return_inverse=True)[1]
         span = moments.max() + 1

@@ -31,8 +31,10 @@ class Record:
     """A sheet's chosen columns."""
 
     def __init__(self, sheet: Sheet, choice: Choice) -> None:
-        self.units, self._positions, self._places = choice.units, choice.positions, choice.places
-        self._columns = sheet.columns([*choice.positions.values(), *choice.places])
+        self.units, self._positions = choice.units, choice.positions
+        named = [choice.positions[role] for role in ("cell", "parent", "lineage", "condition") if role in self]
+        self._columns = sheet.columns([*choice.positions.values(), *choice.places], named)
+        self.places = [place for place in choice.places if _is_place(self._columns[place].labels(), choice.per_frame)]
 
     def __contains__(self, role: str) -> bool:
         return role in self._positions
@@ -44,17 +46,25 @@ class Record:
         return self._columns[self._positions[role]].flags()
 
     def labels(self, role: str) -> pd.Series:
-        return self._columns[self._positions[role]].labels()
+        column = self._columns[self._positions[role]]
+        return column.labels({"", "nan"}) if role == "condition" else column.labels()  # "none" is a treatment.
 
     def lineages(self) -> Integers | None:
         """A number for each lineage, or for each place that holds one. No lineage spans two conditions."""
-        parts = [self.labels("lineage")] if "lineage" in self else [self._columns[p].labels() for p in self._places]
-        if not parts:
-            return None
-        return codes(*parts, *([self.labels("condition")] if "condition" in self else []))
+        parts = [self._columns[place].labels() for place in self.places]
+        parts += [self.labels("lineage")] if "lineage" in self else []
+        return codes(*parts, *([self.labels("condition")] if "condition" in self else [])) if parts else None
 
-    def family(self, within: Integers | None) -> tuple[Integers, Integers]:
-        """Numbers for each row's cell and parent, on one scale. A parent that is missing gets -1."""
+    def groups(self) -> Integers | None:
+        """The lineages, or else the conditions."""
+        lineages = self.lineages()
+        return codes(self.labels("condition")) if lineages is None and "condition" in self else lineages
+
+    def family(self, recurring: float = 0.0) -> tuple[Integers, Integers]:
+        """Numbers for each row's cell and parent, on one scale. A parent that is missing gets -1.
+
+        If more than the share `recurring` of the labels recur in other lineages or conditions, each has its own.
+        """
         cells, parents = self.labels("cell"), self.labels("parent")
         if cells.isna().any():
             raise InputError(
@@ -63,8 +73,17 @@ class Record:
         if (cells.dtype.kind == "O") != (parents.dtype.kind == "O"):
             cells, parents = (labels.map(_text, na_action="ignore") for labels in (cells, parents))
         both = pd.concat([cells, parents], ignore_index=True)
-        numbers = codes(both) if within is None else codes(both, np.tile(within, 2))
+        numbers, within = codes(both), self.groups()
+        if within is not None and codes(cells, within).max() > (1 + recurring) * numbers[: len(cells)].max():
+            numbers = codes(numbers, np.tile(within, 2))
         return numbers[: len(cells)], np.where(parents.isna(), -1, numbers[len(cells) :])
+
+
+def _is_place(labels: pd.Series, per_frame: bool) -> bool:
+    """A column named "position" may hold a coordinate, which is not whole or changes from frame to frame."""
+    if labels.dtype.kind == "f" and (labels.dropna() % 1 != 0).any():
+        return False
+    return not per_frame or labels.nunique() <= max(len(labels) / 4, 1)
 
 
 def _text(label: object) -> str:

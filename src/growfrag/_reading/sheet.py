@@ -9,17 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from growfrag._core.arguments import Flags
 from growfrag._core.errors import InputError
 from growfrag._core.text import counted, quoted
 from growfrag._reading.names import is_unit
 from growfrag._reading.values import Column, kind
 
 HEAD = 300  # The rows that are looked at to find the form of a table.
-_SUMMARY = re.compile(r"(grand |sub)?totals?\b|(sum|mean|average|avg|median|sd|stdev|std|count)\W*$", re.IGNORECASE)
+_FOOT = 12  # The last rows, which may sum up the others.
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?\b|\d+ ?%$|"
+    r"(sum|mean|average|avg|median|s\.?d|st\.?dev|std|s\.?e\.?m?|cv|var|variance|count|n|min|minimum|max|maximum)"
+    r"\W*(\(.*\))?$",
+    re.IGNORECASE,
+)
 
 
-class NoTable(InputError):
-    """A file or sheet holds no table of numbers."""
+class NoCells(InputError):
+    """A file or sheet holds nothing to read. Among several, it is passed over with a warning."""
 
 
 @dataclass
@@ -30,7 +37,7 @@ class Sheet:
         name: For messages, and for telling several apart.
         header: The columns' names; None if there is no header.
         rows: The first rows of data.
-        load: Reads the columns at some positions.
+        load: Reads the columns at some positions. Those at the second list are labels, where 1.10 is not 1.1.
         decimal: The decimal sign, if the file as a whole shows it.
         optional: Whether it is one of several sheets of a workbook, which need not all hold cells.
     """
@@ -38,7 +45,7 @@ class Sheet:
     name: str
     header: list[str] | None
     rows: list[list[Any]]
-    load: Callable[[list[int]], pd.DataFrame]
+    load: Callable[[list[int], Sequence[int]], pd.DataFrame]
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     optional: bool = False
@@ -51,26 +58,41 @@ class Sheet:
         """A column, as a message names it."""
         return quoted(self.header[position]) if self.header and self.header[position] else str(position)
 
-    def columns(self, positions: Sequence[int]) -> dict[int, Column]:
+    def columns(self, positions: Sequence[int], labels: Sequence[int]) -> dict[int, Column]:
         """These columns, without the rows that are blank, repeat the header or sum up the others."""
-        frame = self.load(sorted({0, *positions}))
+        frame = self.load(sorted({0, *positions}), labels)
         frame = frame[frame.notna().any(axis=1)]
-        stray = np.zeros(len(frame), dtype=bool)
-        for position, values in frame.items():
-            if values.dtype.kind == "O":
-                words = [word for word in values.unique() if isinstance(word, str)]
-                name = self.header[position] if self.header else None
-                stray |= values.isin([word for word in words if name and word.strip() == name]).to_numpy()
-                if position == 0:
-                    last = [word for word in values.iloc[-6:] if isinstance(word, str) and _SUMMARY.match(word.strip())]
-                    stray[-6:] |= (
-                        values.iloc[-6:].isin(last) & ~values.iloc[-6:].isin(values.iloc[:-6][:HEAD])
-                    ).to_numpy()
-                    stray |= values.isin([word for word in words if word.startswith("# ")]).to_numpy()
+        stray = np.full(len(frame), self.header is not None)
+        for position in positions:
+            name = self.header[position] if self.header else None
+            stray &= _matching(frame[position], lambda word, name=name: " ".join(word.split()) == name)
+        stray |= _matching(frame[0], lambda word: word.startswith("# "))
+        summary = _matching(frame[0], lambda word: bool(_SUMMARY.match(word.strip())))
+        foot = np.logical_and.accumulate((summary | stray)[::-1])[::-1]
+        if foot.sum() <= _FOOT and frame[0][foot].is_unique:
+            stray |= foot
+        if len(frame) > 5 and not stray[-1]:
+            stray[-1] = sum(_ends_in_total(frame[p][~stray]) for p in positions if p not in labels) > 1
         if stray.any():
             self.notes.append(f"Skipped {counted(stray.sum(), 'row')} of totals, comments or repeated headers.")
             frame = frame[~stray]
+        if frame.empty:
+            raise NoCells("It holds no rows of cells or frames.")
         return {position: Column(frame[position], self.title(position), self.decimal) for position in positions}
+
+
+def _matching(values: pd.Series, test: Callable[..., bool]) -> Flags:
+    """Where a column holds text that passes the test."""
+    if values.dtype.kind != "O":
+        return np.zeros(len(values), dtype=bool)
+    try:
+        return np.array(values.isin([word for word in values.unique() if isinstance(word, str) and test(word)]))
+    except TypeError:  # It holds lists or arrays.
+        return np.zeros(len(values), dtype=bool)
+
+
+def _ends_in_total(values: pd.Series) -> bool:
+    return values.dtype.kind in "fi" and bool(abs(values.iloc[:-1].sum() - values.iloc[-1]) < 1e-3 * values.iloc[-1])
 
 
 class Form(NamedTuple):
@@ -88,7 +110,7 @@ def find_form(rows: list[list[Any]]) -> Form:
     kinds = [[kind(item) for item in row] for row in rows]
     numbered = [i for i, row in enumerate(kinds) if "number" in row]
     if not numbered:
-        raise NoTable("It holds no rows of numbers. Give a table with a row for each cell or frame.")
+        raise NoCells("It holds no rows of numbers. Give a table with a row for each cell or frame.")
     body = numbered[len(numbered) // 2 :]
     counts = Counter((j, k) for i in body for j, k in enumerate(kinds[i]))
     numeric = [j for (j, k), n in counts.items() if k == "number" and n > counts[j, "text"]] or [0]
@@ -108,12 +130,13 @@ def find_form(rows: list[list[Any]]) -> Form:
     full = [i for i in numbered if share(i, "number") >= 0.8 * usual and not is_header(i)] or body
     keyed = [i for i in full if kinds[i][0] == "text" and 0 in numeric]
     runs = [i for i in full if i not in keyed and {i + 1, i + 2} <= set(full)]
-    headers = [i for i in headers if i < (runs or body)[0]]
+    plain = [i for i in full if "text" not in kinds[i] and len(numeric) > 1]
+    headers = [i for i in headers if i < min((runs or body)[0], *plain[:1], body[0])]
     if headers:
         repeats = [i for i in headers if rows[i] == rows[headers[-1]]]
         top = start = repeats[0]
         names = [_name(item) for item in rows[top]]
-        if top - 1 in headers and all(is_unit(name) for name in names if name):
+        if top - 1 in headers and np.mean([is_unit(name) for name in names if name]) >= 0.5:
             top, units = top - 1, names + [""] * len(rows[top - 1])
             names = [f"{_name(item)} {unit}".strip() for item, unit in zip(rows[top], units, strict=False)]
         start += 1

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,8 @@ import pandas as pd
 
 from growfrag._core.errors import InputError
 from growfrag._core.text import quoted
-from growfrag._reading.sheet import HEAD, NoTable, Sheet, find_form
+from growfrag._reading.record import Account
+from growfrag._reading.sheet import HEAD, NoCells, Sheet, find_form
 from growfrag._reading.text import text_sheet
 from growfrag._reading.values import kind
 
@@ -21,7 +22,7 @@ MAX_BYTES = 4_000_000_000
 MAX_ROWS = 50_000_000
 MAX_WORKBOOK = 500_000_000  # Bytes, unpacked.
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls")
-_NOT_DATA = re.compile(r"[.~]|(readme|licen[cs]e)\b", re.IGNORECASE)
+_NOT_DATA = re.compile(r"[.~]|(readme|licen[cs]e)(?![a-z])", re.IGNORECASE)
 
 
 @contextmanager
@@ -35,13 +36,15 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"Cannot read {quoted(name, 200)}. {error.strerror or error}.") from None
 
 
-def sheets(source: Any, notes: list[str]) -> Iterator[Sheet]:
-    """Every table in the source, in the order of their names. What is passed over goes into `notes`."""
+def sheets(source: Any, account: Account) -> Iterator[Sheet]:
+    """Every table in the source, in the order of their names. What is passed over goes into the account."""
     if isinstance(source, pd.DataFrame):
         yield _frame_sheet("the DataFrame", source)
         return
     paths = [
-        path for item in (source if isinstance(source, list | tuple) else [source]) for path in _paths(item, notes)
+        path
+        for item in (source if isinstance(source, list | tuple) else [source])
+        for path in _paths(item, account.notes)
     ]
     if not paths:
         raise InputError("No files were given.")
@@ -54,17 +57,23 @@ def sheets(source: Any, notes: list[str]) -> Iterator[Sheet]:
     repeated = len({path.name for path in paths}) < len(paths)
     for path in paths:
         with naming(str(path)):
-            with path.open("rb") as file:
-                magic = file.read(4)
-            if magic == b"PAR1":
-                found = [_parquet_sheet(path)]
-            else:
-                found = (
-                    _workbook_sheets(path, notes) if magic in (b"PK\3\4", b"\xd0\xcf\x11\xe0") else [text_sheet(path)]
-                )
+            try:
+                found = _file_sheets(path, account.notes)
+            except NoCells:
+                if len(paths) == 1:
+                    raise
+                found, account.left_out[f"files ({quoted(path.name)}) with no table"] = [], 1
         for sheet in found:
             sheet.name = str(path.parent / sheet.name) if repeated else sheet.name
             yield sheet
+
+
+def _file_sheets(path: Path, notes: list[str]) -> list[Sheet]:
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"PAR1":
+        return [_parquet_sheet(path)]
+    return _workbook_sheets(path, notes) if magic in (b"PK\3\4", b"\xd0\xcf\x11\xe0") else [text_sheet(path)]
 
 
 def _paths(item: Any, notes: list[str]) -> list[Path]:
@@ -76,6 +85,8 @@ def _paths(item: Any, notes: list[str]) -> list[Path]:
     if os.path.isdir(text):
         files = [path for path in Path(text).iterdir() if path.is_file() and not _NOT_DATA.match(path.name)]
         found = [path for path in files if path.suffix.lower() in _SUFFIXES]
+        if any(path.is_dir() and not _NOT_DATA.match(path.name) for path in Path(text).iterdir()):
+            notes.append('Folders inside the folder were not read; a pattern such as "**/*.csv" would read them.')
         if others := sorted(path.name for path in files if path not in found):
             notes.append(f"Passed over {len(others)} file(s) of other kinds, such as {quoted(others[0])}.")
         problem = f"The folder {quoted(text, 200)} holds no files that end in {', '.join(_SUFFIXES)}."
@@ -93,12 +104,12 @@ def _require_rows(rows: int) -> None:
 
 
 def _frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
-    _require_rows(len(frame))
+    _require_rows(len(frame) if frame.shape[1] else 0)
     if any(frame.index.names) and not set(frame.index.names) & set(frame.columns):
-        frame = frame.reset_index()
+        frame = frame.reset_index(allow_duplicates=True)
     header = None if list(frame.columns) == list(range(frame.shape[1])) else [str(c).strip() for c in frame.columns]
 
-    def load(positions: list[int]) -> pd.DataFrame:
+    def load(positions: list[int], labels: Sequence[int]) -> pd.DataFrame:
         return frame.iloc[:, positions].set_axis(positions, axis=1).reset_index(drop=True)
 
     return Sheet(name, header, frame.head().to_numpy(dtype=object).tolist(), load)
@@ -120,7 +131,7 @@ def _parquet_sheet(path: Path) -> Sheet:
         _require_rows(file.metadata.num_rows)
         names, first = file.schema_arrow.names, next(file.iter_batches(5)).to_pylist()
 
-    def load(positions: list[int]) -> pd.DataFrame:
+    def load(positions: list[int], labels: Sequence[int]) -> pd.DataFrame:
         with opened() as file:
             table = file.read([names[position] for position in positions])
         return table.to_pandas(ignore_metadata=True).set_axis(positions, axis=1)
@@ -150,8 +161,8 @@ def _workbook_sheets(path: Path, notes: list[str]) -> list[Sheet]:
         try:
             form = find_form(rows[:HEAD])
             if form.header is None and sum(kind(item) == "number" for row in rows[:HEAD] for item in row) < 20:
-                raise NoTable
-        except NoTable:
+                raise NoCells
+        except NoCells:
             notes.extend([f"Passed over the sheet {quoted(name)}, which holds no table."] if rows else [])
             continue
         data = [[None if item == "" else item for item in row[form.left : form.right]] for row in rows[form.start :]]

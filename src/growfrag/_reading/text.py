@@ -5,12 +5,13 @@ import csv
 import itertools
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from growfrag._core.errors import InputError
-from growfrag._reading.sheet import HEAD, NoTable, Sheet, find_form
+from growfrag._reading.sheet import HEAD, Sheet, find_form
 from growfrag._reading.values import MISSING, kind
 
 _LONGEST_LINE = 100_000
@@ -30,7 +31,7 @@ def text_sheet(path: Path) -> Sheet:
     with path.open(encoding=encoding, errors="replace") as file:
         lines = list(itertools.islice(iter(lambda: file.readline(_LONGEST_LINE), ""), HEAD))
     if any(len(line) == _LONGEST_LINE or "\0" in line for line in lines):
-        raise NoTable("It is not a text table, a Parquet file or an Excel workbook. Export the table as CSV.")
+        raise InputError("It is not a text table, a Parquet file or an Excel workbook. Export the table as CSV.")
     separator = _separator(lines)
     rows = [_fields(re.sub(r"^[#%] ?(?=\S)", "", line) if _is_remark(line) else line, separator) for line in lines]
     form = find_form(rows)
@@ -41,7 +42,10 @@ def text_sheet(path: Path) -> Sheet:
     decimal = "," if separator != "," and commas > points else None
     width = max(form.right, *(len(row) for row in rows[form.start :]))
 
-    def load(positions: list[int]) -> pd.DataFrame:
+    def load(positions: list[int], labels: Sequence[int]) -> pd.DataFrame:
+        # Labels that are plain whole numbers are quicker to read as numbers.
+        odd = {p for p in labels for row in data if not re.fullmatch(r"-?(0|[1-9]\d{0,14})?", "".join(row[p : p + 1]))}
+        verbatim = dict.fromkeys([form.left + position for position in odd], object)
         wanted = [form.left + position for position in positions]
         if separator is None:
             _require_even(path, encoding, form.start, form.right)
@@ -59,12 +63,14 @@ def text_sheet(path: Path) -> Sheet:
                     names=range(width),
                     index_col=False,
                     decimal=decimal or ".",
-                    na_values=_SPELLINGS,
+                    dtype=verbatim,
+                    na_values={column: {""} if column in verbatim else _SPELLINGS for column in range(width)},
+                    keep_default_na=False,
                     skipinitialspace=True,
                     low_memory=False,
                     chunksize=max(2_000_000 // width, 100),
                 )
-                parts = [_within(chunk, form.right)[wanted] for chunk in chunks]
+                parts = [_within(chunk, form.right, separator or " ")[wanted] for chunk in chunks]
             except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
                 found = re.search(r"line (\d+), saw (\d+)", str(error))
                 place = (
@@ -78,7 +84,13 @@ def text_sheet(path: Path) -> Sheet:
     return Sheet(path.name, form.header, shown, load, decimal, notes)
 
 
-def _within(chunk: pd.DataFrame, right: int) -> pd.DataFrame:
+def _within(chunk: pd.DataFrame, right: int, separator: str) -> pd.DataFrame:
+    """The chunk, if no row of it has too many fields or has swallowed the next."""
+    for _, values in chunk.items():
+        words = values.unique() if values.dtype.kind == "O" else []
+        if runaway := [w for w in words if isinstance(w, str) and "\n" in w and w.count(separator) >= right - 1]:
+            row = values.isin(runaway).idxmax() + 1
+            raise InputError(f"A stray quote in row {row:,} of its data swallows the rows after it. Remove the quote.")
     if (extra := chunk.iloc[:, right:].notna().any(axis=1)).any():
         raise InputError(
             f"Row {extra.idxmax() + 1:,} of its data has more than the {right} fields of the rest. Mend it."

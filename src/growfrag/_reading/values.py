@@ -1,6 +1,7 @@
 """Numbers, flags and labels, as people and their programs spell them."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ class Column:
 
     def __init__(self, values: pd.Series, name: str, decimal: str | None) -> None:
         self._values, self._name, self._decimal = values, name, decimal
+        if values.dtype == object and not all(map(pd.api.types.is_scalar, values.iloc[:1000])):
+            raise InputError(f"The column {name} holds lists or other objects. Give one value in each row.")
 
     def numbers(self) -> Array:
         """Floats, NaN where a value is missing."""
@@ -47,16 +50,16 @@ class Column:
             return self._values.to_numpy(dtype=np.float64, na_value=np.nan)
         return self._parsed(_FLAGS)
 
-    def labels(self) -> pd.Series:
+    def labels(self, missing: Collection[str] = MISSING) -> pd.Series:
         """Numbers where all the labels are numbers, and else text. 3 and 3.0 are one label."""
         if self._values.dtype.kind in "fiu":
             return self._values
         codes, fields = pd.factorize(self._values)
-        texts = [None if kind(field) == "missing" else str(field).strip() for field in fields]
+        texts = [None if str(field).strip().lower() in missing else str(field).strip() for field in fields]
         if all(text is None or re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.0+)?", text) for text in texts):
             return pd.Series(np.array([*texts, None], dtype=np.float64)[codes], self._values.index)
         # `write_table` puts an apostrophe before text that a spreadsheet would run.
-        texts = [text and re.sub(r"^'(?=[=+\-@])|(?<=^\d)\.0$", "", text) for text in texts]
+        texts = [text and re.sub(r"^'(?=[=+\-@])", "", text) for text in texts]
         return pd.Series(np.array([*texts, None], dtype=object)[codes], self._values.index, dtype=object)
 
     def _parsed(self, words: dict[str, float]) -> Array:
