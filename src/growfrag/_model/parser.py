@@ -57,6 +57,8 @@ _SIGNS = str.maketrans(
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _MISSING_TIMES = re.compile(rf"({_NUMBER}|\)) ?(?!(?:if|else|and|or)\b)(?=[^\W\d]|\()")
+_MODULE = re.compile(r"\b(?:np|numpy|math)\.")
+_STRAY = re.compile(r"[^\w .,+\-*/^()<>=]|(?<![<>])=")
 _KEYWORD_MARK = "_keyword_"  # Lets a parameter be called lambda.
 
 
@@ -91,10 +93,10 @@ def free_names(text: str) -> list[str]:
 
 def _plain(text: str) -> str:
     """Replace what is pasted from papers and programs with plain signs."""
-    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
-    text = " ".join(normal_name(text).translate(_SIGNS).split())
-    text = re.sub(r"√ ?([\w.]+)", r"sqrt(\1)", text).replace("√", "sqrt")
-    return re.sub(r"\b(?:np|numpy|math)\.", "", text)
+    if not text.isascii():
+        text = normal_name(_SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)).translate(_SIGNS)
+        text = re.sub(r"√\s*([\w.]+)", r"sqrt(\1)", text).replace("√", "sqrt")
+    return _MODULE.sub("", " ".join(text.split()))
 
 
 class _Reader:
@@ -109,9 +111,11 @@ class _Reader:
 
     def read(self) -> Node:
         text = _plain(self.text)
+        if text == "x":
+            return Node("x")
         self.check_spelling(text)
         for name in filter(keyword.iskeyword, {*self.params, "lambda"}):
-            text = re.sub(rf"\b{name}\b", _KEYWORD_MARK + name, text)
+            text = re.sub(rf"\b{name}\b", _KEYWORD_MARK + name, text) if name in text else text
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(text.replace("^", "**"), mode="eval")
@@ -126,7 +130,7 @@ class _Reader:
     def check_spelling(self, text: str) -> None:
         if not text:
             raise self.error('is empty. Write a formula in x, such as "x^2".')
-        if stray := re.search(r"[^\w .,+\-*/^()<>=]|(?<![<>])=", text):
+        if stray := _STRAY.search(text):
             hints = {
                 "|": "Write abs(...) for an absolute value.",
                 "=": 'Give only the right-hand side, such as "x^2"; comparisons are <, <=, > and >=.',
@@ -138,7 +142,8 @@ class _Reader:
             raise self.error("has unbalanced brackets. Give every ( its ).")
         if max(levels) > MAX_BRACKETS:
             raise self.too_deep()
-        if (mended := _MISSING_TIMES.sub(r"\1*", text)) != text:
+        if _MISSING_TIMES.search(text):
+            mended = _MISSING_TIMES.sub(r"\1*", text)
             raise self.error(f'lacks a multiplication sign; try "{mended[:200]}".')
 
     def too_deep(self) -> InputError:

@@ -18,8 +18,7 @@ class Transition:
 
     def __init__(self, increments: Array) -> None:
         self.size = len(increments) // 2 + 1
-        chance = np.negative(increments)
-        np.negative(np.expm1(chance, out=chance), out=chance)
+        chance = _chances(increments)
         # No cell is born above the middle of the grid, so all that pass it share one law, `_upper`.
         lower = (self.size + 1) // 2
         self._chance, self._upper = chance[: 2 * lower].copy(), np.empty(self.size - lower)
@@ -52,6 +51,21 @@ class Transition:
             self.forward(unit, matrix[i])
             unit[i] = 0.0
         return matrix
+
+
+@kernel
+def _chances(increments: Array) -> Array:
+    """1 - exp(-increment). Nearly all are small, and for those a quick series is exact to rounding."""
+    out = np.empty(len(increments))
+    for j in range(len(out)):
+        z, term = increments[j], 1.0
+        for k in (1 / 9, 1 / 8, 1 / 7, 1 / 6, 1 / 5, 1 / 4, 1 / 3, 1 / 2):
+            term = 1 - z * k * term
+        out[j] = z * term
+    for j in range(len(out)):
+        if increments[j] > 1 / 32:
+            out[j] = -np.expm1(-increments[j])
+    return out
 
 
 @kernel
