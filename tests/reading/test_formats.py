@@ -105,6 +105,7 @@ def test_a_row_without_a_size_is_left_out_aloud(word, tmp_path):
         ),
         *((name, "added_size") for name in ("dL", "delta", "ΔL", "added length")),
         *((name, "lifetime") for name in ("tau", "gen_time_min", "Cycle duration (h)", "interdivision time")),
+        *((name, "time") for name in ("time_min", "Time h", "time_s", "time (min)")),
         *((name, None) for name in ("Lb_mother", "birth_label", "Li", "width", "birth_width", "x", "Lb (mother)")),
     ],
 )

@@ -142,6 +142,9 @@ def test_trees_whose_labels_start_again_in_each_place():
 def test_times_in_frames_and_in_mixed_units():
     frames = pd.DataFrame({"frame": [0, 2, 4, 6, 8, 10], "length": [3.2, 4, 2.5, 3.2, 4, 2.5]})
     assert quietly(gf.read_cells, frames, interval=3)["lifetime"][0] == 12
+    # Every second frame was kept, so each end of a cycle loses half of 6.
+    corrected = quietly(gf.read_cells, frames, interval=3, half_frame=True)
+    assert (corrected.attrs["reading"]["interval"], corrected["lifetime"][0]) == (6, 18)
     table = pd.DataFrame({"sb": 2, "sd": 4, "tau": np.tile([10, 11, 12], 10)})
     assert gf.read_cells(table, interval=3)["lifetime"][0] == 30
     table = pd.DataFrame({"sb": [2], "sd": 4, "birth_time (h)": 1, "division_time (min)": 90})

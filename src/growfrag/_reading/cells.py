@@ -66,7 +66,7 @@ def read_cells(
     units = {kind: _common_unit(parts, kind) for kind in ("measure", "size", "time")}
     cells = _joined(parts)
     steps = [part.step for part in parts if part.step]
-    step = interval or (float(np.median(steps)) if steps else lattice(cells["lifetime"].to_numpy()))
+    step = float(np.median(steps)) if steps else interval or lattice(cells["lifetime"].to_numpy())
     cells[["birth_size", "division_size"]] *= scale
     cells = _kept(cells, step, drop, account)
     if half_frame:

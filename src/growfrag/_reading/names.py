@@ -152,8 +152,8 @@ def _words(name: str) -> tuple[list[str], str | None]:
             text, unit = text[: bracket.start()], _UNITS.get(inner.lower(), inner)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).replace("^", "").lower()
     words = [part for word in re.findall(r"[^\W_]+", text) for part in _parts(word)]
-    for word in [word for word in words[1:] if word in _UNITS] + (words[-1:] if words[:1] == ["time"] else []):
-        if word in _UNITS or word == "s":
+    for word in words[1:]:
+        if word in _UNITS or (word == "s" and words[0] == "time"):  # Elsewhere, "s" stands for size.
             unit = _UNITS.get(word, word)
             words.remove(word)
     return [word for word in words if word not in _FILLERS], unit
