@@ -14,6 +14,7 @@ from growfrag._infer.observations import Observations, cluster_variance
 from growfrag._model.distribution import Distribution
 from growfrag._simulate.table import lattice
 from growfrag._solve.invariant import invariant
+from growfrag._solve.steady import steady_state
 
 # A fault is named if it is both this large, and beyond what chance gives once in a thousand times.
 _GAP, _TREND, _BIRTH_GAP = 0.05, 0.1, 0.1
@@ -68,8 +69,6 @@ class Births(NamedTuple):
 
 
 def births(fit: Fit) -> Births:
-    from growfrag._solve.steady import steady_state
-
     born = fit._observed.born
     figures = {"measured_mean": float(born.mean()), "measured_cv": float(born.std() / born.mean())}
     measured = f"mean {figures['measured_mean']:.4g} and CV {figures['measured_cv']:.3f}"

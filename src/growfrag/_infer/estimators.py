@@ -50,7 +50,8 @@ def kernel_estimate(
     Args:
         cells: A cell table. Without lifetimes every growth rate is taken for 1.
         x: The sizes; by default 200 across the division sizes.
-        bandwidth: The standard deviation of the Gaussian kernel on division size. By default 3.5·sd·n^(-1/3).
+        bandwidth: The standard deviation of the Gaussian kernel on division size. By default 3.5·sd·n^(-1/3),
+            where sd is at most a quarter of the range of the middle 99% of division sizes.
         floor: The least denominator, as a share of what it would be with every cell at risk. By default n^(-1/2).
 
     Returns:

@@ -44,7 +44,6 @@ class Clock:
         self.model = model
         self.speed = {"sizer": model.hazard, "adder": _ONE, "timer": slowness(model)}[model.control]
         self._landmarks: Array | None = None
-        self._below = 0.0
         self.hazard = None if model.control == "sizer" else self._hazard()
 
     def cumulative(self, low: float, high: float) -> Cumulative:
@@ -65,11 +64,11 @@ class Clock:
         top, needed = float(stretch.edges[-1]), self.threshold_level(_CUT)
         for margin in 2 * 16.0 ** np.arange(60):
             high = stretch.reach(0.0, margin * needed)
-            hazard, self._below = from_zero(rate, stretch, 1e-15 ** (1 / min(self.model.stages, 1)), high)
+            hazard, below = from_zero(rate, stretch, 1e-15 ** (1 / min(self.model.stages, 1)), high)
             if hazard.total >= needed or high == top:
                 break
         self._solid = top < LARGEST and scan.is_solid(top)
-        if self._threshold_tail(np.array(self._below), 0) > 1e-12:
+        if self._threshold_tail(np.array(below), 0) > 1e-12:
             raise InputError(f"The {rate.label} is so nearly infinite at 0 that cells divide at birth. Lower it there.")
         if hazard.total < needed and not self._solid and (left := self._threshold_tail(hazard.total, 1)) > 1e-15:
             if top < 1e60:

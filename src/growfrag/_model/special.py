@@ -46,6 +46,9 @@ def normal_hazard(z: Any) -> Any:
     return np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
 
 
+_OWN = {"gamma_hazard": gamma_hazard, "normal_hazard": normal_hazard}
+
+
 def function_named(operation: str) -> Any:
     """The function behind an operation of a formula."""
-    return {"gamma_hazard": gamma_hazard, "normal_hazard": normal_hazard}.get(operation) or getattr(np, operation)
+    return _OWN.get(operation) or getattr(np, operation)

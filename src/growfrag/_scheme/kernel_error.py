@@ -62,8 +62,8 @@ class _Kernels:
         y = np.arange((n // 2 + 1) * self._parts + 1) * (self._h / self._parts)
         self._before = hazard.between(0.0, 2 * y[:-1]).reshape(-1, self._parts)
         self._log_v = hazard.between(0.0, (y[:-1] + y[1:]) / 2).reshape(-1, self._parts)
-        self._chances = -np.expm1(-hazard.between(2 * y[:-1], 2 * y[1:])).reshape(-1, self._parts)
-        self._true = np.exp(self._log_v - self._before) * self._chances
+        chances = -np.expm1(-hazard.between(2 * y[:-1], 2 * y[1:])).reshape(-1, self._parts)
+        self._true = np.exp(self._log_v - self._before) * chances
         self._totals = np.append(0, np.cumsum(self._h * model.hazard(grid.points(a, n, 1, n))))
 
     def norms(self) -> list[float]:

@@ -192,8 +192,7 @@ class _Tree:
         scouts = _Tree(self._cycle, np.random.default_rng(0))
         weight, total = 1.0, 0.0
         while len(mothers.cell) and total < 10 * MAX_CELLS:
-            stride = -(-len(mothers.cell) // _SCOUTS)
-            if stride > 1:
+            if len(mothers.cell) > _SCOUTS:
                 rows = scouts._stream.choice(len(mothers.cell), _SCOUTS, replace=False)
                 weight, mothers = weight * len(mothers.cell) / _SCOUTS, mothers.take(rows)
             daughters = scouts._daughters(mothers)

@@ -15,7 +15,7 @@ from growfrag._model.smooth import SmoothDistribution
 from growfrag._model.survey import Survey, note_tables
 from growfrag._solve import sweep
 
-QUANTITIES = {"birth": "birth size", "division": "division size", "added": "added size", "lifetime": "lifetime"}
+QUANTITIES = ("birth", "division", "added", "lifetime")
 
 
 def invariant(model: Model, tol: float = 1e-8, of: str = "birth") -> Distribution:
